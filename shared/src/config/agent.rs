@@ -1,0 +1,204 @@
+//! The agent's part of the config: models, tools, memory presets and chat channels.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{check_each, check_filled, check_headers, check_url};
+use crate::Invalid;
+use crate::clock::days;
+use crate::egress::Allowed;
+use crate::id::check_name;
+use crate::secret::Secret;
+
+pub(super) const MOST_INSTRUCTION_BYTES: usize = 32 << 10;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Tier {
+    #[default]
+    Balanced,
+    Smart,
+    Coding,
+    Deep,
+    Special1,
+    Special2,
+    Special3,
+    Special4,
+    Special5,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum ModelProvider {
+    /// Chat Completions, so also Ollama, vLLM and OpenRouter.
+    Openai,
+    OpenaiResponses,
+    Anthropic,
+    Gemini,
+    Bedrock,
+    /// A dry run that returns the prompt.
+    Echo,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Model {
+    pub provider: ModelProvider,
+    /// The provider's name for the model.
+    #[serde(default)]
+    pub model: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub base_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub api_key: Option<Secret>,
+    /// The most tokens in one answer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_tokens: Option<u32>,
+}
+
+impl Model {
+    pub(super) fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        Invalid::unless(self.provider == ModelProvider::Echo || !self.model.trim().is_empty(), "model", "is required")?;
+        Invalid::unless_in(self.max_tokens, 1..=1_000_000, "maxTokens")?;
+        check_filled(self.api_key.as_ref(), "apiKey")?;
+        let needs_key = match self.provider {
+            ModelProvider::Echo => false,
+            // The function's role is never sent to a URL that a config chose.
+            ModelProvider::Bedrock => self.base_url.is_some(),
+            _ => self.base_url.is_none(),
+        };
+        Invalid::unless(
+            self.api_key.is_some() || !needs_key,
+            "apiKey",
+            "is required; no key is ever taken from the gateway's environment",
+        )?;
+        check_url(allowed, self.base_url.as_ref(), "baseUrl")
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields, default)]
+pub struct Agent {
+    /// The start of every system prompt.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub instructions: Option<String>,
+    /// Once this many tokens are used in a UTC day, model calls fail until the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub daily_token_budget: Option<u64>,
+    /// How long a request waits for a person; seven days if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub request_timeout_seconds: Option<u32>,
+    pub mcp_servers: Vec<McpServer>,
+}
+
+impl Agent {
+    pub fn request_timeout(&self) -> Duration {
+        self.request_timeout_seconds.map_or(days(7), |seconds| Duration::from_secs(seconds.into()))
+    }
+
+    pub(super) fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        Invalid::if_over(
+            self.instructions.as_ref().map_or(0, String::len),
+            MOST_INSTRUCTION_BYTES,
+            "bytes",
+            "instructions",
+        )?;
+        Invalid::unless_in(
+            self.request_timeout_seconds.map(u64::from),
+            1..=days(30).as_secs(),
+            "requestTimeoutSeconds",
+        )?;
+        check_each("mcpServers", &self.mcp_servers, 10, |server| Some(&server.name), |server| server.check(allowed))
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct McpServer {
+    pub name: String,
+    /// A streamable HTTP endpoint.
+    pub url: String,
+    #[serde(default)]
+    pub headers: BTreeMap<String, Secret>,
+    /// The tools that the agent may use; `*` for all.
+    pub tools: Vec<String>,
+    /// Those that wait for a person's yes; `*` for all.
+    #[serde(default)]
+    pub require_approval: Vec<String>,
+}
+
+impl McpServer {
+    pub fn allows(&self, tool: &str) -> bool {
+        self.tools.iter().any(|name| name == "*" || name == tool)
+    }
+
+    pub fn needs_approval(&self, tool: &str) -> bool {
+        self.require_approval.iter().any(|name| name == "*" || name == tool)
+    }
+
+    fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        check_name(&self.name, "name")?;
+        // A misspelt name here would let the real tool run with no approval.
+        if let Some(stray) = self.require_approval.iter().find(|name| *name != "*" && !self.allows(name)) {
+            return Err(Invalid::new("requireApproval", format_args!("`{stray}` is not in tools")));
+        }
+        check_headers(&self.headers, "headers")?;
+        check_url(allowed, Some(&self.url), "url")
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum MemoryPreset {
+    #[default]
+    Disabled,
+    CodingFast,
+    CodingBalanced,
+    CodingDeep,
+    GeneralChat,
+    ResearchAnalyst,
+    OpsSupport,
+}
+
+impl MemoryPreset {
+    /// The most tokens recalled, and how far back raw facts are taken from. `None` when memory is off.
+    pub fn budget(self) -> Option<(usize, Duration)> {
+        match self {
+            Self::Disabled => None,
+            Self::CodingFast => Some((2600, days(14))),
+            Self::CodingBalanced => Some((3500, days(21))),
+            Self::CodingDeep => Some((4200, days(30))),
+            Self::GeneralChat => Some((1800, days(14))),
+            Self::ResearchAnalyst => Some((3600, days(21))),
+            Self::OpsSupport => Some((2800, days(21))),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Channel {
+    Telegram,
+    Slack,
+    Discord,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct ChannelConfig {
+    pub bot_token: Secret,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub base_url: Option<String>,
+}
+
+impl ChannelConfig {
+    pub(super) fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        check_filled(Some(&self.bot_token), "botToken")?;
+        let plain = self.bot_token.expose().bytes().all(|byte| byte.is_ascii_graphic() && !b"/?#".contains(&byte));
+        Invalid::unless(plain, "botToken", "must hold no spaces, line breaks, `/`, `?` or `#`")?;
+        check_url(allowed, self.base_url.as_ref(), "baseUrl")
+    }
+}

@@ -1,0 +1,179 @@
+//! An endpoint as a user describes it, to the API or in a config.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{check_headers, check_standard_secret, check_url};
+use crate::Invalid;
+use crate::egress::Allowed;
+use crate::filter::Filter;
+use crate::id::ChatId;
+use crate::json::or_default;
+use crate::records::event::check_patterns;
+use crate::secret::Secret;
+
+const MOST_ATTEMPTS: u32 = 50;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct EndpointSpec {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    pub url: String,
+    /// Event types, `*`, or prefixes such as `chat.*`. All if omitted; none if empty.
+    #[serde(default = "all_events")]
+    pub events: Vec<String>,
+    /// Only this chat's events.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub session_id: Option<ChatId>,
+    /// An RFC 9535 filter on the payload.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub when: Option<Filter>,
+    #[serde(default)]
+    pub format: Format,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub active: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secret: Option<Secret>,
+    #[serde(default, deserialize_with = "or_default")]
+    pub custom_headers: BTreeMap<String, Secret>,
+    /// The format's own schedule if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retry_policy: Option<RetryPolicy>,
+    /// Deliveries a second.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rate_limit: Option<u32>,
+    /// The format's own timeout if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeout_ms: Option<u32>,
+}
+
+fn all_events() -> Vec<String> {
+    vec!["*".to_owned()]
+}
+
+/// An endpoint's wire form.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Format {
+    #[default]
+    Sha512,
+    Opengram,
+    /// Standard Webhooks.
+    Standard,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields, default)]
+pub struct RetryPolicy {
+    pub policy: Backoff,
+    pub delay_seconds: u32,
+    /// Counts the first.
+    pub attempts: u32,
+}
+
+impl Default for RetryPolicy {
+    fn default() -> Self {
+        Self { policy: Backoff::Exponential, delay_seconds: 2, attempts: 15 }
+    }
+}
+
+impl RetryPolicy {
+    /// Opengram's schedule, with its default of three retries.
+    pub fn opengram(max_retries: Option<u32>) -> Self {
+        Self { policy: Backoff::Exponential, delay_seconds: 1, attempts: max_retries.unwrap_or(3).saturating_add(1) }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Backoff {
+    Exponential,
+    Linear,
+    Constant,
+}
+
+/// Whether a custom header's name suggests a credential, whose value is then never shown again.
+pub fn is_credential(header: &str) -> bool {
+    let header = header.to_ascii_lowercase();
+    ["auth", "token", "key", "secret", "password", "cookie", "credential", "signature"]
+        .iter()
+        .any(|word| header.contains(word))
+}
+
+impl EndpointSpec {
+    pub fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        check_url(allowed, Some(&self.url), "url")?;
+        Invalid::if_over(self.name.as_ref().map_or(0, String::len), 100, "bytes", "name")?;
+        check_patterns(&self.events, "events")?;
+        check_headers(&self.custom_headers, "customHeaders")?;
+        let secret = self.secret.as_ref().filter(|secret| !secret.expose().is_empty());
+        Invalid::if_over(secret.map_or(0, |secret| secret.expose().len()), 4096, "bytes", "secret")?;
+        check_standard_secret(secret.filter(|_| self.format == Format::Standard), "secret")?;
+        Invalid::unless_in(self.retry_policy.map(|policy| policy.attempts), 1..=MOST_ATTEMPTS, "retryPolicy.attempts")?;
+        Invalid::unless_in(
+            self.retry_policy.map(|policy| policy.delay_seconds),
+            0..=86_400,
+            "retryPolicy.delaySeconds",
+        )?;
+        Invalid::unless_in(self.rate_limit, 1..=1000, "rateLimit")?;
+        Invalid::unless_in(self.timeout_ms, 1..=30_000, "timeoutMs")
+    }
+}
+
+/// An entry of Opengram's `hooks` array.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct OpengramHook {
+    pub url: String,
+    pub events: Vec<String>,
+    #[serde(default)]
+    pub headers: BTreeMap<String, Secret>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signing_secret: Option<Secret>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeout_ms: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_retries: Option<u32>,
+}
+
+impl OpengramHook {
+    /// These have no names, so each is known by its URL and by how many before it share that URL.
+    pub(super) fn places(hooks: &[Self]) -> Vec<String> {
+        let place = |(index, hook): (usize, &Self)| match hooks[..index]
+            .iter()
+            .filter(|earlier| earlier.url == hook.url)
+            .count()
+        {
+            0 => format!("hooks[{}]", hook.url),
+            repeats => format!("hooks[{} {}]", hook.url, repeats + 1),
+        };
+        hooks.iter().enumerate().map(place).collect()
+    }
+
+    pub(super) fn spec(&self) -> EndpointSpec {
+        EndpointSpec {
+            name: None,
+            url: self.url.clone(),
+            events: self.events.clone(),
+            session_id: None,
+            when: None,
+            format: Format::Opengram,
+            active: None,
+            secret: self.signing_secret.clone(),
+            custom_headers: self.headers.clone(),
+            retry_policy: Some(RetryPolicy::opengram(self.max_retries)),
+            rate_limit: None,
+            timeout_ms: self.timeout_ms,
+        }
+    }
+
+    pub(super) fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        Invalid::unless_in(self.max_retries, 0..=MOST_ATTEMPTS - 1, "maxRetries")?;
+        check_headers(&self.headers, "headers")?;
+        self.spec().check(allowed)
+    }
+}

@@ -1,0 +1,255 @@
+//! An organization's config: its types, its checks, and how it is stored and cached.
+
+mod agent;
+mod endpoint;
+mod mapping;
+mod options;
+mod secrets;
+mod stored;
+
+use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+pub use self::agent::{Agent, Channel, ChannelConfig, McpServer, MemoryPreset, Model, ModelProvider, Tier};
+pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy, is_credential};
+pub use self::mapping::{AuthMode, HookAction, Mapping, Reading, Secrets};
+pub use self::options::{Deliver, RunOptions};
+pub(crate) use self::stored::ConfigCache;
+pub use self::stored::{ConfigRecord, Source};
+use crate::egress::Allowed;
+use crate::json::{self, name_of, or_default};
+use crate::records::memory::Resource;
+use crate::secret::Secret;
+use crate::signing::standard_key;
+use crate::{Invalid, web};
+
+/// With its secrets sealed, this much still fits one item.
+const MOST_BYTES: usize = 256 << 10;
+pub const MOST_TIMEOUT_SECONDS: u32 = 840;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields, default)]
+pub struct Config {
+    /// Inbound hooks.
+    #[serde(deserialize_with = "or_default")]
+    pub webhooks: Webhooks,
+    /// The model for each tier. A tier with none falls back to `balanced`.
+    #[serde(deserialize_with = "or_default")]
+    pub models: BTreeMap<Tier, Model>,
+    #[serde(deserialize_with = "or_default")]
+    pub agent: Agent,
+    /// Chat apps that replies can be delivered to.
+    #[serde(deserialize_with = "or_default")]
+    pub channels: BTreeMap<Channel, ChannelConfig>,
+    /// Outbound endpoints. Each needs a `name`.
+    #[serde(deserialize_with = "or_default")]
+    pub endpoints: Vec<EndpointSpec>,
+    /// Outbound endpoints in Opengram's form.
+    #[serde(deserialize_with = "or_default")]
+    pub hooks: Vec<OpengramHook>,
+    /// Calls out from the memory pipeline.
+    #[serde(deserialize_with = "or_default")]
+    pub pipeline_hooks: Vec<PipelineHook>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields, default)]
+pub struct Webhooks {
+    /// While this is off, every hook answers 404.
+    pub enabled: bool,
+    /// The bearer token of `/wake`, `/agent` and bearer mappings.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token: Option<Secret>,
+    /// `whsec_…`; signs callbacks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub callback_secret: Option<Secret>,
+    /// The most bytes that a mapping takes, unless it says otherwise.
+    pub max_payload_size: usize,
+    pub default_timeout_seconds: u32,
+    pub memory_preset: MemoryPreset,
+    #[serde(deserialize_with = "or_default")]
+    pub mappings: Vec<Mapping>,
+}
+
+impl Default for Webhooks {
+    fn default() -> Self {
+        Self {
+            enabled: false,
+            token: None,
+            callback_secret: None,
+            max_payload_size: 64 << 10,
+            default_timeout_seconds: 300,
+            memory_preset: MemoryPreset::Disabled,
+            mappings: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PipelineHook {
+    pub name: String,
+    pub resource: Resource,
+    pub event: PipelineEvent,
+    #[serde(default)]
+    pub mode: PipelineMode,
+    #[serde(alias = "targetUrl")]
+    pub target_url: String,
+    /// 5,000 if omitted.
+    #[serde(rename = "timeoutMs", skip_serializing_if = "Option::is_none")]
+    pub timeout_ms: Option<u32>,
+    /// `whsec_…`; adds Standard Webhooks headers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secret: Option<Secret>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum PipelineEvent {
+    BeforeLlm,
+    AfterLlm,
+    BeforeAdd,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum PipelineMode {
+    #[default]
+    Sync,
+    Async,
+}
+
+impl Config {
+    /// Reads a config. [`check`](Self::check) it before use.
+    pub fn from_value(value: &Value) -> Result<Self, Invalid> {
+        let mut fields =
+            value.as_object().cloned().ok_or_else(|| Invalid::new("", "the config must be a map of keys to values"))?;
+        // Editors use this key to find the JSON Schema.
+        fields.shift_remove("$schema");
+        let value = Value::Object(fields);
+        Invalid::if_over(value.to_string().len(), MOST_BYTES, "bytes of config", "")?;
+        json::from_value(&value)
+    }
+
+    pub fn mapping(&self, name: &str) -> Option<&Mapping> {
+        self.webhooks.mappings.iter().find(|mapping| mapping.name == name)
+    }
+
+    pub fn model(&self, tier: Tier) -> Result<&Model, NoModel> {
+        self.models.get(&tier).or_else(|| self.models.get(&Tier::Balanced)).ok_or(NoModel)
+    }
+
+    /// Every endpoint that the config makes, with a text that identifies it from one apply to the next.
+    pub fn endpoint_specs(&self) -> Vec<(String, EndpointSpec)> {
+        let named = self
+            .endpoints
+            .iter()
+            .map(|spec| (format!("endpoints[{}]", spec.name.as_deref().unwrap_or_default()), spec.clone()));
+        named
+            .chain(OpengramHook::places(&self.hooks).into_iter().zip(self.hooks.iter().map(OpengramHook::spec)))
+            .collect()
+    }
+
+    /// Everything that the types cannot say. The secrets must be in clear.
+    pub fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        self.check_webhooks(allowed).map_err(|error| error.within("webhooks"))?;
+        for (tier, model) in &self.models {
+            model.check(allowed).map_err(|error| error.within(format_args!("models.{}", name_of(tier))))?;
+        }
+        self.agent.check(allowed).map_err(|error| error.within("agent"))?;
+        for (name, channel) in &self.channels {
+            channel.check(allowed).map_err(|error| error.within(format_args!("channels.{}", name_of(name))))?;
+        }
+        check_each(
+            "endpoints",
+            &self.endpoints,
+            1000,
+            |spec| spec.name.as_deref(),
+            |spec| {
+                Invalid::unless(spec.name.is_some(), "name", "is required in a config")?;
+                spec.check(allowed)
+            },
+        )?;
+        check_each("hooks", &self.hooks, 1000, |_| None, |hook| hook.check(allowed))?;
+        check_each("pipelineHooks", &self.pipeline_hooks, 20, |hook| Some(&hook.name), |hook| hook.check(allowed))
+    }
+
+    fn check_webhooks(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        let webhooks = &self.webhooks;
+        check_filled(webhooks.token.as_ref(), "token")?;
+        check_standard_secret(webhooks.callback_secret.as_ref(), "callbackSecret")?;
+        Invalid::unless_in(Some(webhooks.max_payload_size), 1..=web::MOST_BODY_BYTES, "maxPayloadSize")?;
+        Invalid::unless_in(Some(webhooks.default_timeout_seconds), 1..=MOST_TIMEOUT_SECONDS, "defaultTimeoutSeconds")?;
+        check_each(
+            "mappings",
+            &webhooks.mappings,
+            500,
+            |mapping| Some(&mapping.name),
+            |mapping| mapping.check(self, allowed),
+        )
+    }
+}
+
+/// No tier has a model to fall back on.
+#[derive(Debug, thiserror::Error)]
+#[error("no model is configured; set models.balanced in the config")]
+pub struct NoModel;
+
+impl PipelineHook {
+    pub fn timeout(&self) -> Duration {
+        Duration::from_millis(self.timeout_ms.unwrap_or(5000).into())
+    }
+
+    fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        Invalid::unless((1..=100).contains(&self.name.len()), "name", "must be 1 to 100 bytes")?;
+        Invalid::unless(
+            self.resource != Resource::Topic || self.event == PipelineEvent::BeforeAdd,
+            "event",
+            "a topic has only before_add",
+        )?;
+        Invalid::unless_in(self.timeout_ms, 1..=30_000, "timeoutMs")?;
+        check_standard_secret(self.secret.as_ref(), "secret")?;
+        check_url(allowed, Some(&self.target_url), "target_url")
+    }
+}
+
+/// Checks a list: its length, that its names are distinct, and each entry.
+fn check_each<T>(
+    field: &str,
+    list: &[T],
+    most: usize,
+    name: impl Fn(&T) -> Option<&str>,
+    check: impl Fn(&T) -> Result<(), Invalid>,
+) -> Result<(), Invalid> {
+    Invalid::if_over(list.len(), most, "entries", field)?;
+    let mut names = HashSet::new();
+    list.iter().enumerate().try_for_each(|(index, entry)| {
+        let distinct = Invalid::unless(name(entry).is_none_or(|name| names.insert(name)), "name", "is used twice");
+        distinct.and_then(|()| check(entry)).map_err(|error| error.within(format_args!("{field}[{index}]")))
+    })
+}
+
+fn check_url(allowed: &Allowed, url: Option<&String>, field: &str) -> Result<(), Invalid> {
+    url.map_or(Ok(()), |url| allowed.check_url(url).map(drop).map_err(|refusal| Invalid::new(field, refusal)))
+}
+
+fn check_filled(secret: Option<&Secret>, field: &str) -> Result<(), Invalid> {
+    let size = secret.map_or(1, |secret| secret.expose().trim().len());
+    Invalid::unless(size > 0, field, "must not be empty")?;
+    Invalid::if_over(size, 4096, "bytes", field)
+}
+
+fn check_standard_secret(secret: Option<&Secret>, field: &str) -> Result<(), Invalid> {
+    secret.map_or(Ok(()), |secret| standard_key(secret).map(drop).map_err(|error| error.within(field)))
+}
+
+fn check_headers(headers: &BTreeMap<String, Secret>, field: &str) -> Result<(), Invalid> {
+    Invalid::if_over(headers.len(), 20, "headers", field)?;
+    headers.iter().try_for_each(|(name, value)| {
+        crate::egress::check_header(name, value.expose()).map(drop).map_err(|error| error.within(field))
+    })
+}

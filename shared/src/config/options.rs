@@ -1,0 +1,130 @@
+//! The fields that `/agent` and a mapping share, and the plan that they add up to.
+
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::agent::MOST_INSTRUCTION_BYTES;
+use super::{Channel, Config, MOST_TIMEOUT_SECONDS, MemoryPreset, Tier, check_url};
+use crate::Invalid;
+use crate::egress::Allowed;
+use crate::id::UserId;
+use crate::json::name_of;
+use crate::records::run::{Input, Plan, Recipient};
+use crate::schema::Schema;
+
+const MOST_METADATA_BYTES: usize = 32 << 10;
+
+#[derive(Debug, Clone, Default, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RunOptions {
+    pub model: Option<Tier>,
+    /// Trusted text for the system prompt.
+    pub instructions: Option<String>,
+    pub memory_preset: Option<MemoryPreset>,
+    pub user_id: Option<UserId>,
+    pub sync_response: Option<bool>,
+    pub response_json_schema: Option<Value>,
+    pub response_validation_model_tier: Option<Tier>,
+    pub callback_url: Option<String>,
+    pub deliver: Option<Deliver>,
+    pub channel: Option<Channel>,
+    #[serde(default, deserialize_with = "text_or_number")]
+    pub to: Option<String>,
+    pub timeout_seconds: Option<u32>,
+    pub metadata: Option<Value>,
+}
+
+/// `deliver: true` beside `channel` and `to`, or those two inside it.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "must be true, false, or {channel, to} with a channel of telegram, slack or discord")]
+pub enum Deliver {
+    Flag(bool),
+    To {
+        channel: Channel,
+        #[serde(deserialize_with = "text_or_number")]
+        to: Option<String>,
+    },
+}
+
+/// Telegram's chat ids are numbers.
+pub(super) fn text_or_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    match Value::deserialize(deserializer)? {
+        Value::Null => Ok(None),
+        Value::String(text) => Ok(Some(text)),
+        Value::Number(number) => Ok(Some(number.to_string())),
+        _ => Err(serde::de::Error::custom("must be a string or a number")),
+    }
+}
+
+impl RunOptions {
+    pub fn check(&self, config: &Config, allowed: &Allowed) -> Result<(), Invalid> {
+        Invalid::unless_in(self.timeout_seconds, 1..=MOST_TIMEOUT_SECONDS, "timeoutSeconds")?;
+        Invalid::if_over(
+            self.instructions.as_ref().map_or(0, String::len),
+            MOST_INSTRUCTION_BYTES,
+            "bytes",
+            "instructions",
+        )?;
+        if let Some(metadata) = &self.metadata {
+            Invalid::unless(metadata.is_object(), "metadata", "must be an object")?;
+            Invalid::if_over(crate::json::depth(metadata), 32, "levels", "metadata")?;
+            Invalid::if_over(metadata.to_string().len(), MOST_METADATA_BYTES, "bytes", "metadata")?;
+        }
+        check_url(allowed, self.callback_url.as_ref(), "callbackUrl")?;
+        if let Some(Recipient { channel, to }) = self.recipient()? {
+            let name = name_of(&channel);
+            Invalid::unless(
+                config.channels.contains_key(&channel),
+                "channel",
+                format_args!("`{name}` is not configured; set channels.{name}"),
+            )?;
+            let plain = to.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"@#_-.:".contains(&byte));
+            let in_a_path = channel == Channel::Discord && !to.bytes().all(|byte| byte.is_ascii_alphanumeric());
+            Invalid::unless(
+                plain && !in_a_path && (1..=100).contains(&to.len()),
+                "to",
+                "must be the id of a chat or channel",
+            )?;
+        }
+        if let Some(schema) = &self.response_json_schema {
+            Invalid::unless(self.sync_response == Some(true), "responseJsonSchema", "needs syncResponse: true")?;
+            Schema::compile(schema).map_err(|error| error.within("responseJsonSchema"))?;
+        }
+        Ok(())
+    }
+
+    /// The plan and the input of a run on `message`. The options must have passed [`check`](Self::check).
+    pub fn into_run(self, config: &Config, message: String) -> (Plan, Input) {
+        let schema_tier = self.response_validation_model_tier.filter(|_| self.response_json_schema.is_some());
+        let plan = Plan {
+            tier: schema_tier.or(self.model).unwrap_or_default(),
+            timeout_seconds: self.timeout_seconds.unwrap_or(config.webhooks.default_timeout_seconds),
+            sync: self.sync_response == Some(true),
+            memory: self.memory_preset.unwrap_or(config.webhooks.memory_preset),
+            channel: self.recipient().ok().flatten(),
+            user: self.user_id.unwrap_or_default(),
+            callback_url: self.callback_url,
+        };
+        (
+            plan,
+            Input {
+                message,
+                instructions: self.instructions,
+                schema: self.response_json_schema,
+                metadata: self.metadata,
+                handler: None,
+            },
+        )
+    }
+
+    fn recipient(&self) -> Result<Option<Recipient>, Invalid> {
+        let (channel, to) = match &self.deliver {
+            None | Some(Deliver::Flag(false)) => return Ok(None),
+            Some(Deliver::Flag(true)) => (self.channel, &self.to),
+            Some(Deliver::To { channel, to }) => (Some(*channel), to),
+        };
+        let recipient = channel.zip(to.clone()).map(|(channel, to)| Recipient { channel, to });
+        recipient.map(Some).ok_or_else(|| Invalid::new("deliver", "needs both channel and to"))
+    }
+}

@@ -1,0 +1,51 @@
+//! `when`: an RFC 9535 filter expression on a body, such as `@.amount > 100`.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::Invalid;
+use crate::path::{Path, unquoted};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Filter {
+    source: String,
+    path: Path,
+}
+
+impl Filter {
+    pub fn accepts(&self, body: &Value) -> bool {
+        // A filter selects among children, so the body is made the only child of an array.
+        !self.path.select(&Value::Array(vec![body.clone()])).is_empty()
+    }
+}
+
+impl TryFrom<String> for Filter {
+    type Error = Invalid;
+
+    fn try_from(source: String) -> Result<Self, Invalid> {
+        let (mut expression, mut copied) = (String::new(), 0);
+        // `$` means the body, as `@` does, and not the array around it.
+        for (index, _) in unquoted(&source).filter(|(_, character)| *character == '$') {
+            expression += &source[copied..=index];
+            expression += "[0]";
+            copied = index + 1;
+        }
+        let path = Path::parse(&format!("$[?{expression}{}]", &source[copied..])).map_err(|error| {
+            Invalid::new("", format_args!("{error}; write a filter such as `@.action == 'opened'`"))
+        })?;
+        Ok(Self { source, path })
+    }
+}
+
+impl From<Filter> for String {
+    fn from(filter: Filter) -> Self {
+        filter.source
+    }
+}
+
+impl PartialEq for Filter {
+    fn eq(&self, other: &Self) -> bool {
+        self.source == other.source
+    }
+}

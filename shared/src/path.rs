@@ -1,0 +1,96 @@
+//! JSONPath (RFC 9535), for templates and filters.
+
+use serde_json::Value;
+use serde_json_path::JsonPath;
+
+use crate::Invalid;
+
+const MOST_BYTES: usize = 1024;
+/// The parser backtracks, so its time multiplies with each level of brackets.
+const MOST_DEPTH: usize = 8;
+/// Each `..` multiplies the work by the body's depth.
+const MOST_DESCENTS: usize = 3;
+
+#[derive(Debug, Clone)]
+pub struct Path(JsonPath);
+
+impl Path {
+    /// A full expression, beginning with `$`.
+    pub fn parse(expression: &str) -> Result<Self, Invalid> {
+        Invalid::if_over(expression.len(), MOST_BYTES, "bytes of path", "")?;
+        let (mut depth, mut descents) = (0_usize, 0);
+        for (index, character) in unquoted(expression) {
+            match character {
+                '[' | '(' => depth += 1,
+                ']' | ')' => depth = depth.saturating_sub(1),
+                '.' if expression[index..].starts_with("..") => descents += 1,
+                _ => {}
+            }
+            Invalid::if_over(depth, MOST_DEPTH, "levels of brackets", "")?;
+        }
+        Invalid::if_over(descents, MOST_DESCENTS, "`..` segments", "")?;
+        JsonPath::parse(expression)
+            .map(Self)
+            .map_err(|error| Invalid::new("", format_args!("is not valid JSONPath ({error})")))
+    }
+
+    /// A full expression, or a bare one such as `commits[0].author.display name`.
+    pub fn parse_short(path: &str) -> Result<Self, Invalid> {
+        if path.starts_with('$') {
+            return Self::parse(path);
+        }
+        let mut expression = String::from("$");
+        let mut rest = path;
+        loop {
+            let (key, after) = rest.split_at(rest.find(['.', '[']).unwrap_or(rest.len()));
+            match key {
+                "" if after.starts_with('[') => {}
+                "*" => expression += "[*]",
+                _ if key.is_empty() || key.contains(['"', '\'', '\\', '{', ']']) => {
+                    return Err(Invalid::new("", "is not a path such as `a.b[0]`"));
+                }
+                _ => expression += &format!("['{key}']"),
+            }
+            let (brackets, after) = after.split_at(brackets_len(after));
+            expression += brackets;
+            match after.strip_prefix('.') {
+                Some(next) => rest = next,
+                None => return Self::parse(&(expression + after)),
+            }
+        }
+    }
+
+    pub fn select<'a>(&self, value: &'a Value) -> Vec<&'a Value> {
+        self.0.query(value).all()
+    }
+}
+
+/// The length of the `[…]` groups that `text` begins with.
+fn brackets_len(text: &str) -> usize {
+    let mut depth = 0_usize;
+    for (index, character) in unquoted(text) {
+        match character {
+            '[' => depth += 1,
+            _ if depth == 0 => return index,
+            ']' => depth -= 1,
+            _ => {}
+        }
+    }
+    text.len()
+}
+
+/// The characters of an expression that stand outside its string literals.
+pub(crate) fn unquoted(expression: &str) -> impl Iterator<Item = (usize, char)> {
+    let (mut quote, mut escaped) = (None, false);
+    expression.char_indices().filter(move |&(_, character)| {
+        match (quote, character) {
+            (None, '\'' | '"') => quote = Some(character),
+            (None, _) => return true,
+            (Some(_), _) if escaped => escaped = false,
+            (Some(_), '\\') => escaped = true,
+            (Some(open), _) if open == character => quote = None,
+            (Some(_), _) => {}
+        }
+        false
+    })
+}

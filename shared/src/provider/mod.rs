@@ -1,0 +1,92 @@
+//! What providers send: how they sign, and where their delivery id and event type are.
+
+mod presets;
+mod scheme;
+mod signed_text;
+
+use http::HeaderMap;
+use serde_json::Value;
+
+pub use self::presets::Provider;
+pub use self::scheme::{Algorithm, Encoding, KeyFormat, Scheme, TimestampRule, Unverified};
+pub use self::signed_text::Signed;
+use crate::clock::Timestamp;
+use crate::secret::Secret;
+use crate::template::{Sources, Template};
+
+/// All that is known about one sender.
+#[derive(Debug, Clone)]
+pub struct Preset {
+    /// A request must pass one of these.
+    pub schemes: Vec<Scheme>,
+    /// The first that a request fills whole is its delivery id.
+    pub delivery_ids: Vec<Template>,
+    /// The first that a request fills whole is its event type; `events` may name any of them.
+    pub event_types: Vec<Template>,
+    pub dialect: Dialect,
+}
+
+/// The handshakes, replies and quirks that are behaviour, not data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    Plain,
+    Slack,
+    Twilio,
+    Discord,
+    Telegram,
+    Meta,
+    Zoom,
+    Alertmanager,
+}
+
+impl Preset {
+    /// A sender of which only the signature is known.
+    pub fn of(schemes: Vec<Scheme>) -> Self {
+        presets::preset(schemes)
+    }
+
+    /// When no scheme passes, the reason comes from the one that got furthest.
+    pub fn verify(
+        &self,
+        request: &Signed<'_>,
+        secrets: &[Secret],
+        now: Timestamp,
+        tolerance: Option<u32>,
+    ) -> Result<(), Unverified> {
+        let progress = |reason: &Unverified| match reason {
+            Unverified::MissingHeader(_) => 0,
+            Unverified::Malformed(_) => 1,
+            Unverified::Mismatch(_) => 2,
+            Unverified::Stale { .. } => 3,
+        };
+        let mut reasons = Vec::new();
+        for scheme in &self.schemes {
+            match scheme.verify(request, secrets, now, tolerance) {
+                Ok(()) => return Ok(()),
+                Err(reason) => reasons.push(reason),
+            }
+        }
+        Err(reasons.into_iter().rev().max_by_key(progress).unwrap_or(Unverified::Mismatch(String::new())))
+    }
+
+    pub fn delivery_id(&self, headers: &HeaderMap, body: &Value) -> Option<String> {
+        self.delivery_ids.iter().find_map(|template| template.render_whole(Sources { body, headers, event: None }))
+    }
+
+    /// The event's names, the most exact first.
+    pub fn event_names(&self, headers: &HeaderMap, body: &Value) -> Vec<String> {
+        let mut names: Vec<_> = self
+            .event_types
+            .iter()
+            .filter_map(|template| template.render_whole(Sources { body, headers, event: None }))
+            .collect();
+        if self.dialect == Dialect::Telegram {
+            names.extend(body.as_object().and_then(|update| update.keys().find(|key| *key != "update_id")).cloned());
+        }
+        // The sender chose these, and they end up in event types and logs.
+        names
+            .iter()
+            .map(|name| crate::sanitize::clip(name, 128).replace(|c: char| c.is_control() || c == '*', "_"))
+            .collect()
+    }
+}

@@ -1,0 +1,329 @@
+//! How a request is signed, as data. Presets are made of these, and a config can describe its own.
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
+use http::{HeaderMap, HeaderName};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sha1::Sha1;
+use sha2::{Sha256, Sha512};
+use subtle::ConstantTimeEq;
+use utoipa::ToSchema;
+
+use super::signed_text::{self, Signed};
+use crate::Invalid;
+use crate::clock::Timestamp;
+use crate::secret::{Digest, Secret};
+use crate::signing::{BASE64, hmac, standard_key};
+use crate::web::header;
+
+/// A header with more signatures than this is not a rotation.
+const MOST_SIGNATURES: usize = 8;
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Scheme {
+    #[serde(default)]
+    pub algorithm: Algorithm,
+    /// The header that carries the signature.
+    pub header: String,
+    /// What stands before each signature in it, such as `v1=`.
+    #[serde(default)]
+    pub prefix: String,
+    #[serde(default)]
+    pub encoding: Encoding,
+    /// Text with `{body}`, `{timestamp}`, `{id}`, `{url}` and `{form}`.
+    #[serde(default = "signed_text::body_alone")]
+    pub signed_text: String,
+    #[serde(default)]
+    pub key: KeyFormat,
+    /// The header that `{id}` stands for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id_header: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timestamp: Option<TimestampRule>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Algorithm {
+    #[serde(alias = "sha1")]
+    HmacSha1,
+    #[default]
+    #[serde(alias = "sha256")]
+    HmacSha256,
+    #[serde(alias = "sha512")]
+    HmacSha512,
+    /// The secret is the sender's public key, in hex.
+    Ed25519,
+    /// The header holds the secret itself.
+    Token,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = SignatureEncoding)]
+pub enum Encoding {
+    #[default]
+    Hex,
+    Base64,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum KeyFormat {
+    /// The secret's own bytes.
+    #[default]
+    Text,
+    /// Base64, after an optional `whsec_`.
+    Base64,
+}
+
+/// Where the time of signing is: in exactly one of `header`, `prefix` and `bodyField`.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields, default)]
+pub struct TimestampRule {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub header: Option<String>,
+    /// What stands before it in the signature's header, such as `t=`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prefix: Option<String>,
+    /// A top-level key of the JSON body.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub body_field: Option<String>,
+    pub milliseconds: bool,
+    /// 300 if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tolerance_seconds: Option<u32>,
+}
+
+/// Why a request is not accepted as the provider's. It holds no part of a secret or signature.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum Unverified {
+    #[error("the header {0} is missing")]
+    MissingHeader(String),
+    #[error("{0}")]
+    Malformed(String),
+    #[error("the signature does not match; check the secret{0}")]
+    Mismatch(String),
+    #[error("the timestamp is {off} s from now, and {tolerance} s are allowed")]
+    Stale { off: u64, tolerance: u32 },
+}
+
+impl Unverified {
+    pub fn reason(&self) -> &'static str {
+        match self {
+            Self::MissingHeader(_) => "missing_header",
+            Self::Malformed(_) => "malformed_signature",
+            Self::Mismatch(_) => "mismatch",
+            Self::Stale { .. } => "stale_timestamp",
+        }
+    }
+}
+
+impl Scheme {
+    /// HMAC-SHA256 of the body, in hex, after `prefix` in `header`.
+    pub fn new(header: &str, prefix: &str) -> Self {
+        Self {
+            algorithm: Algorithm::default(),
+            header: header.to_owned(),
+            prefix: prefix.to_owned(),
+            encoding: Encoding::default(),
+            signed_text: signed_text::body_alone(),
+            key: KeyFormat::default(),
+            id_header: None,
+            timestamp: None,
+        }
+    }
+
+    pub fn check(&self) -> Result<(), Invalid> {
+        Invalid::unless(HeaderName::try_from(&self.header).is_ok(), "header", "is not a header name")?;
+        let uses = |name: &str| self.signed_text.contains(&format!("{{{name}}}"));
+        signed_text::check(&self.signed_text).map_err(|error| error.within("signedText"))?;
+        Invalid::unless(uses("id") == self.id_header.is_some(), "idHeader", "goes together with {id} in signedText")?;
+        let Some(rule) = &self.timestamp else {
+            return Invalid::unless(!uses("timestamp"), "timestamp", "is required by {timestamp} in signedText");
+        };
+        let places = [&rule.header, &rule.prefix, &rule.body_field].into_iter().flatten().count();
+        Invalid::unless(places == 1, "timestamp", "needs exactly one of header, prefix and bodyField")?;
+        Invalid::unless(
+            uses("timestamp") || rule.body_field.is_some(),
+            "signedText",
+            "must hold {timestamp}, or anyone could change it",
+        )
+    }
+
+    /// Refuses a secret that this scheme could never verify with.
+    pub fn check_secret(&self, secret: &Secret) -> Result<(), Invalid> {
+        self.key_bytes(secret).map(drop)
+    }
+
+    /// `tolerance` overrides the scheme's own.
+    pub fn verify(
+        &self,
+        request: &Signed<'_>,
+        secrets: &[Secret],
+        now: Timestamp,
+        tolerance: Option<u32>,
+    ) -> Result<(), Unverified> {
+        let value = required(request.headers, &self.header)?;
+        let signatures = self.signatures(value);
+        if signatures.is_empty() {
+            return Err(Unverified::Malformed(format!("{} holds no signature after `{}`", self.header, self.prefix)));
+        }
+        let timestamp = self.timestamp.as_ref().map(|rule| rule.read(request, value)).transpose()?;
+        let id = self.id_header.as_ref().map(|name| required(request.headers, name)).transpose()?;
+        let texts = signed_text::candidates(
+            &self.signed_text,
+            request,
+            timestamp.as_deref().unwrap_or_default(),
+            id.unwrap_or_default(),
+        )?;
+        let mut keys = secrets.iter().filter_map(|secret| self.key_bytes(secret).ok());
+        if !keys.any(|key| texts.iter().any(|text| self.matches(&key, text, &signatures))) {
+            let url = request.url.split('?').next().filter(|_| self.signed_text.contains("{url}"));
+            return Err(Unverified::Mismatch(
+                url.map(|url| format!(", and that the provider calls {url} (HOOKGATE_PUBLIC_URL)")).unwrap_or_default(),
+            ));
+        }
+        self.timestamp
+            .as_ref()
+            .zip(timestamp)
+            .map_or(Ok(()), |(rule, timestamp)| rule.check(&timestamp, now, tolerance))
+    }
+
+    /// The headers that a sender would add. For Ed25519, `secret` is the private key.
+    pub fn sign(
+        &self,
+        request: &Signed<'_>,
+        secret: &Secret,
+        now: Timestamp,
+        id: &str,
+    ) -> Result<Vec<(String, String)>, Invalid> {
+        let rule = self.timestamp.clone().unwrap_or_default();
+        let timestamp = rule.value_at(now).to_string();
+        let texts = signed_text::candidates(&self.signed_text, request, &timestamp, id)
+            .map_err(|error| Invalid::new("", error))?;
+        let (key, text) = (self.key_bytes(secret)?, texts.first().map_or(&[][..], Vec::as_slice));
+        let bytes = match self.algorithm {
+            Algorithm::Ed25519 => SigningKey::try_from(&key[..])
+                .map_err(|error| Invalid::new("", error))?
+                .sign(&text.concat())
+                .to_bytes()
+                .to_vec(),
+            _ => self.expected(&key, text),
+        };
+        let signature = match self.encoding {
+            Encoding::Base64 => BASE64_STANDARD.encode(bytes),
+            Encoding::Hex if self.algorithm == Algorithm::Token => secret.expose().to_owned(),
+            Encoding::Hex => hex::encode(bytes),
+        };
+        let start = rule.prefix.map(|prefix| format!("{prefix}{timestamp},")).unwrap_or_default();
+        let mut headers = vec![(self.header.clone(), format!("{start}{}{signature}", self.prefix))];
+        headers.extend(rule.header.map(|name| (name, timestamp)));
+        headers.extend(self.id_header.clone().map(|name| (name, id.to_owned())));
+        Ok(headers)
+    }
+
+    fn signatures(&self, value: &str) -> Vec<Vec<u8>> {
+        let decode = |text: &str| match self.encoding {
+            Encoding::Base64 => BASE64.decode(text).ok(),
+            Encoding::Hex if self.algorithm == Algorithm::Token => Some(text.into()),
+            Encoding::Hex => hex::decode(text).ok(),
+        };
+        match self.algorithm {
+            Algorithm::Token => {
+                strip_prefix(value, &self.prefix).and_then(|token| decode(token.trim())).into_iter().collect()
+            }
+            _ => entries(value, &self.prefix).filter_map(decode).take(MOST_SIGNATURES).collect(),
+        }
+    }
+
+    fn key_bytes(&self, secret: &Secret) -> Result<Vec<u8>, Invalid> {
+        match (self.algorithm, self.key) {
+            (Algorithm::Ed25519, _) => hex::decode(secret.expose())
+                .ok()
+                .filter(|key| key.len() == 32)
+                .ok_or_else(|| Invalid::new("", "must be an Ed25519 key: 64 hex digits")),
+            (_, KeyFormat::Base64) => standard_key(secret),
+            (_, KeyFormat::Text) => Ok(secret.expose().into()),
+        }
+    }
+
+    fn expected(&self, key: &[u8], text: &[Cow<'_, [u8]>]) -> Vec<u8> {
+        match self.algorithm {
+            Algorithm::HmacSha1 => hmac::<Sha1>(key, text),
+            Algorithm::HmacSha256 => hmac::<Sha256>(key, text),
+            Algorithm::HmacSha512 => hmac::<Sha512>(key, text),
+            Algorithm::Token | Algorithm::Ed25519 => key.to_vec(),
+        }
+    }
+
+    fn matches(&self, key: &[u8], text: &[Cow<'_, [u8]>], signatures: &[Vec<u8>]) -> bool {
+        match self.algorithm {
+            Algorithm::Ed25519 => VerifyingKey::try_from(key).is_ok_and(|key| {
+                let text = text.concat();
+                signatures
+                    .iter()
+                    .filter_map(|bytes| Signature::from_slice(bytes).ok())
+                    .any(|signature| key.verify_strict(&text, &signature).is_ok())
+            }),
+            // Hashed first, so that not even the length shows in the time taken.
+            Algorithm::Token => signatures.iter().any(|token| Digest::of(key).matches(token)),
+            _ => {
+                let expected = self.expected(key, text);
+                signatures.iter().any(|signature| signature.ct_eq(&expected).into())
+            }
+        }
+    }
+}
+
+impl TimestampRule {
+    /// What a sender would write at `now`.
+    pub fn value_at(&self, now: Timestamp) -> u64 {
+        if self.milliseconds { now.0 } else { now.seconds() }
+    }
+
+    fn read(&self, request: &Signed<'_>, signature_header: &str) -> Result<String, Unverified> {
+        let found = match (&self.header, &self.prefix, &self.body_field) {
+            (Some(name), ..) => Some(required(request.headers, name)?.to_owned()),
+            (_, Some(prefix), _) => entries(signature_header, prefix).next().map(str::to_owned),
+            (_, _, field) => {
+                let body = crate::body::text(request.headers, request.body, crate::web::MOST_BODY_BYTES).ok();
+                let body = body.and_then(|text| serde_json::from_str::<Value>(&text).ok());
+                body.zip(field.as_ref()).and_then(|(body, field)| Some(body.get(field)?.to_string().replace('"', "")))
+            }
+        };
+        found.ok_or_else(|| Unverified::Malformed("the request holds no timestamp".to_owned()))
+    }
+
+    fn check(&self, timestamp: &str, now: Timestamp, tolerance: Option<u32>) -> Result<(), Unverified> {
+        let sent: u64 =
+            timestamp.parse().map_err(|_| Unverified::Malformed("the timestamp is not a whole number".to_owned()))?;
+        let apart = sent.abs_diff(self.value_at(now));
+        let off = if self.milliseconds { Duration::from_millis(apart).as_secs() } else { apart };
+        let tolerance = tolerance.or(self.tolerance_seconds).unwrap_or(300);
+        if off > tolerance.into() { Err(Unverified::Stale { off, tolerance }) } else { Ok(()) }
+    }
+}
+
+fn required<'a>(headers: &'a HeaderMap, name: &str) -> Result<&'a str, Unverified> {
+    header(headers, name).ok_or_else(|| Unverified::MissingHeader(name.to_owned()))
+}
+
+fn strip_prefix<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
+    text.split_at_checked(prefix.len()).filter(|(start, _)| start.eq_ignore_ascii_case(prefix)).map(|(_, rest)| rest)
+}
+
+/// The values that follow `prefix` in a header such as `t=1,v1=ab,v1=cd` or `v1,ab v1,cd`.
+fn entries<'a>(value: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a str> {
+    const SEPARATORS: [char; 3] = [',', ';', ' '];
+    let starts = std::iter::once(0).chain(value.match_indices(SEPARATORS).map(|(index, _)| index + 1));
+    starts
+        .filter_map(move |start| strip_prefix(&value[start..], prefix)?.split(SEPARATORS).next())
+        .filter(|entry| !entry.is_empty())
+}

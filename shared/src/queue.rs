@@ -1,0 +1,90 @@
+//! Queue messages. A [`Job`] is only a wake-up call: it names a record, and the record says what to do.
+
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::id::{DeliveryId, EventId, IntakeId, OrgId, RunId, fingerprint};
+
+/// The longest that SQS delays a message. A longer wait hops.
+pub const LONGEST_DELAY: Duration = Duration::from_secs(900);
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Job {
+    pub org: OrgId,
+    /// Jobs of one group run in order on the runs queue, and share fairly on the deliveries queue.
+    pub group: String,
+    #[serde(flatten)]
+    pub task: Task,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "task", rename_all = "camelCase")]
+pub enum Task {
+    Run {
+        id: RunId,
+    },
+    Remember {
+        id: IntakeId,
+    },
+    FanOut {
+        id: EventId,
+    },
+    /// Stale unless the delivery is still at `step`.
+    Deliver {
+        id: DeliveryId,
+        step: u32,
+    },
+    /// The pointer to a dead delivery. It waits in the dead-letter queue, and revives the delivery
+    /// when it is moved to the work queue.
+    Replay {
+        id: DeliveryId,
+        step: u32,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Lane {
+    /// FIFO, with no delay for one message.
+    Runs,
+    Deliveries,
+    DeadDeliveries,
+}
+
+impl Job {
+    /// `group` is hashed with the organization, since SQS takes only 128 plain characters.
+    pub fn new(org: &OrgId, group: &[&str], task: Task) -> Self {
+        let group = fingerprint(&[&[org.as_str()], group].concat());
+        Self { org: org.clone(), group: hex::encode(&group[..12]), task }
+    }
+
+    pub fn lane(&self) -> Lane {
+        match self.task {
+            Task::Run { .. } | Task::Remember { .. } => Lane::Runs,
+            Task::FanOut { .. } | Task::Deliver { .. } => Lane::Deliveries,
+            Task::Replay { .. } => Lane::DeadDeliveries,
+        }
+    }
+}
+
+/// What a worker makes of a message. An error leaves it on the queue too.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Handled {
+    Done,
+    /// Another worker holds the chat; the message should come back shortly.
+    Busy,
+}
+
+/// How long a message that was received `receives` times stays away after [`Handled::Busy`] or an error.
+pub fn retry_delay(receives: u32) -> Duration {
+    Duration::from_secs(receives.clamp(1, 15).into())
+}
+
+/// SQS, or timers in memory.
+pub trait Queue: Send + Sync {
+    /// Sends each job to its lane, to arrive after its delay. After an error some may have been sent.
+    fn send(&self, jobs: Vec<(Job, Duration)>) -> BoxFuture<'_, Result<()>>;
+}

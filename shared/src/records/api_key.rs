@@ -1,0 +1,63 @@
+//! An API key. Its text is `hg_<id>_<secret>`, and only the hash of that is kept.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::clock::Moment;
+use crate::id::{KeyId, OrgId, random_hex};
+use crate::secret::{Digest, Secret};
+use crate::store::{Key, Listing, Record};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Capability {
+    /// Read events, deliveries, runs, chats and memory.
+    Read,
+    /// Publish events, and write to chats and memory.
+    Send,
+    /// Write automations, but never mint their secrets.
+    Author,
+    /// Everything.
+    Manage,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct ApiKey {
+    pub org: OrgId,
+    pub id: KeyId,
+    pub name: String,
+    pub capabilities: Vec<Capability>,
+    pub digest: Digest,
+    pub created: Moment,
+}
+
+impl ApiKey {
+    pub fn mint(org: OrgId, name: String, capabilities: Vec<Capability>, created: Moment) -> (Self, Secret) {
+        let id = KeyId::random();
+        let text = Secret::new(format!("hg_{id}_{}", random_hex::<24>()));
+        (Self { org, id, name, capabilities, digest: Digest::of(text.expose()), created }, text)
+    }
+
+    /// The id inside a key's text.
+    pub fn id_in(text: &str) -> Option<KeyId> {
+        text.strip_prefix("hg_")?.rsplit_once('_')?.0.to_owned().try_into().ok()
+    }
+
+    pub fn key_of(id: &KeyId) -> Key {
+        Key::new(format_args!("#{id}"), "key")
+    }
+
+    pub fn list(org: &OrgId) -> String {
+        format!("{org}#keys")
+    }
+}
+
+impl Record for ApiKey {
+    fn key(&self) -> Key {
+        Self::key_of(&self.id)
+    }
+
+    fn listing(&self) -> Option<Listing> {
+        Some(Listing { list: Self::list(&self.org), owned: None, at: self.created })
+    }
+}

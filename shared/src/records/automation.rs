@@ -1,0 +1,136 @@
+//! An automation, the slug that fires it, and the state that its handler keeps.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::run::{Input, Origin, Plan, Run, RunKind};
+use crate::clock::Timestamp;
+use crate::config::Config;
+use crate::id::{ChatId, OrgId, RunId};
+use crate::sanitize;
+use crate::secret::Digest;
+use crate::store::{Key, Range, Record};
+use crate::{Gateway, Result};
+
+/// Where automations are fired.
+pub const ROUTE_PREFIX: &str = "/_centraid-hook";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Automation {
+    pub org: OrgId,
+    pub name: String,
+    /// `automation.json` as it was pushed. Its webhook trigger is superseded by `webhook`.
+    pub manifest: Map<String, Value>,
+    pub handler: Option<String>,
+    pub webhook: Option<Webhook>,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+/// A provisioned trigger.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Webhook {
+    pub slug: String,
+    pub secret: Digest,
+    /// The secret before a rotation, and until when it still works.
+    pub previous: Option<(Digest, Timestamp)>,
+}
+
+impl Webhook {
+    pub fn accepts(&self, presented: &[u8], now: Timestamp) -> bool {
+        self.secret.matches(presented)
+            || self.previous.as_ref().is_some_and(|(old, until)| now < *until && old.matches(presented))
+    }
+}
+
+impl Automation {
+    pub fn key_of(org: &OrgId, name: &str) -> Key {
+        Key::new(format_args!("{org}#automations"), format_args!("automation#{name}"))
+    }
+
+    pub fn all(org: &OrgId) -> Range {
+        Range::new(Self::key_of(org, ""))
+    }
+
+    pub fn is_enabled(&self) -> bool {
+        self.manifest.get("enabled") != Some(&Value::Bool(false))
+    }
+
+    /// The chat whose lease keeps the automation to one run at a time.
+    pub fn chat(&self) -> ChatId {
+        ChatId::fitting(format!("automation:{}", self.name))
+    }
+
+    /// The run for one fire with `body`, ready to be stored.
+    pub async fn fire(&self, gateway: &Gateway, config: &Config, id: RunId, body: String) -> Result<Run> {
+        let message = match &self.handler {
+            Some(_) => body,
+            None => sanitize::wrap(&body),
+        };
+        let input = Input {
+            message,
+            instructions: self.manifest.get("prompt").and_then(Value::as_str).map(str::to_owned),
+            schema: self.manifest.get("outputSchema").filter(|schema| !schema.is_null()).cloned(),
+            handler: self.handler.clone(),
+            metadata: None,
+        };
+        let plan = Plan { timeout_seconds: config.webhooks.default_timeout_seconds, sync: true, ..Plan::default() };
+        let origin = Origin::new(RunKind::Automation, &self.name);
+        Ok(Run::new(
+            self.org.clone(),
+            id,
+            self.chat(),
+            origin,
+            plan,
+            input.stash(&gateway.store).await?,
+            gateway.clock.moment(),
+        ))
+    }
+}
+
+impl Record for Automation {
+    fn key(&self) -> Key {
+        Self::key_of(&self.org, &self.name)
+    }
+}
+
+/// Slugs are unique across organizations, so each has a record outside them.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Slug {
+    pub slug: String,
+    pub org: OrgId,
+    pub automation: String,
+}
+
+impl Slug {
+    pub fn key_of(slug: &str) -> Key {
+        Key::new(format_args!("#slug#{slug}"), "slug")
+    }
+}
+
+impl Record for Slug {
+    fn key(&self) -> Key {
+        Self::key_of(&self.slug)
+    }
+}
+
+/// What a handler keeps in `ctx.state`.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct HandlerState {
+    pub org: OrgId,
+    pub automation: String,
+    /// JSON texts, by key.
+    pub values: std::collections::BTreeMap<String, String>,
+}
+
+impl HandlerState {
+    pub fn key_of(org: &OrgId, automation: &str) -> Key {
+        Key::new(format_args!("{org}#state#{automation}"), "state")
+    }
+}
+
+impl Record for HandlerState {
+    fn key(&self) -> Key {
+        Self::key_of(&self.org, &self.automation)
+    }
+}

@@ -1,0 +1,237 @@
+//! A delivery: one thing to send to one place, and the log of its attempts.
+//!
+//! It lives in the partition of its cause, so one query gives the deliveries of an event or a run.
+//! It holds its latest attempt; earlier ones move to records of their own. A delivery that
+//! succeeds at once is therefore a single write.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::RETENTION;
+use super::run::Recipient;
+use crate::clock::{Moment, Timestamp};
+use crate::id::{DeliveryId, EndpointId, EventId, OrgId};
+use crate::json::name_of;
+use crate::queue::{Job, Task};
+use crate::store::{Changes, Key, Listing, Range, Record, Store, Stored, Work};
+use crate::{Gateway, Result};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Delivery {
+    pub org: OrgId,
+    pub id: DeliveryId,
+    pub target: Target,
+    pub created: Moment,
+    pub status: DeliveryStatus,
+    /// While pending, when the next attempt is due; after that, when it ended.
+    pub due: Timestamp,
+    /// Rises with each change, which makes older queue messages stale.
+    pub step: u32,
+    /// Attempts since the schedule last began.
+    pub tries: u32,
+    pub last_attempt: Option<Attempt>,
+    pub dead_reason: Option<DeadReason>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Target {
+    Endpoint {
+        endpoint: EndpointId,
+        event: EventId,
+        event_type: String,
+    },
+    Callback {
+        url: String,
+        body: String,
+    },
+    /// `parts_sent` of the text's parts have arrived, and are not sent again.
+    Channel {
+        recipient: Recipient,
+        text: String,
+        parts_sent: usize,
+    },
+    /// The log entry of a sync call has no body, and cannot be sent again.
+    PipelineHook {
+        name: String,
+        body: Option<String>,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum DeliveryStatus {
+    Pending,
+    Delivered,
+    Dead,
+}
+
+impl DeliveryStatus {
+    pub const ALL: [Self; 3] = [Self::Pending, Self::Delivered, Self::Dead];
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum DeadReason {
+    /// The schedule ran out.
+    Exhausted,
+    /// The receiver gave an answer that is not retried.
+    Rejected,
+    /// The receiver answered 410.
+    Gone,
+    /// The endpoint is inactive.
+    Disabled,
+    /// The endpoint, channel or hook no longer exists.
+    Removed,
+    /// A sync pipeline hook failed, and the pipeline went on without it.
+    Ignored,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Attempt {
+    pub number: u32,
+    pub at: Timestamp,
+    pub duration_ms: u64,
+    /// The HTTP status, if a reply came.
+    pub status: Option<u16>,
+    pub error: Option<String>,
+    /// The first 4 KiB of the reply.
+    pub response: String,
+}
+
+impl Attempt {
+    pub const RESPONSE_BYTES: usize = 4096;
+}
+
+#[derive(Serialize, Deserialize)]
+struct EarlierAttempt {
+    org: OrgId,
+    delivery: DeliveryId,
+    attempt: Attempt,
+}
+
+impl EarlierAttempt {
+    fn prefix(org: &OrgId, delivery: &DeliveryId) -> Key {
+        let (cause, slot) = delivery.parts();
+        Key::new(format_args!("{org}#{cause}"), format_args!("attempt#{slot}#"))
+    }
+}
+
+impl Record for EarlierAttempt {
+    fn key(&self) -> Key {
+        let prefix = Self::prefix(&self.org, &self.delivery);
+        Key::new(prefix.partition, format_args!("{}{:08}", prefix.sort, self.attempt.number))
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.attempt.at + RETENTION)
+    }
+}
+
+impl Delivery {
+    pub fn new(org: &OrgId, id: DeliveryId, target: Target, created: Moment) -> Self {
+        let (status, due) = (DeliveryStatus::Pending, created.time);
+        Self {
+            org: org.clone(),
+            id,
+            target,
+            created,
+            status,
+            due,
+            step: 0,
+            tries: 0,
+            last_attempt: None,
+            dead_reason: None,
+        }
+    }
+
+    pub fn key_of(org: &OrgId, id: &DeliveryId) -> Key {
+        let (cause, slot) = id.parts();
+        Key::new(format_args!("{org}#{cause}"), format_args!("delivery#{slot}"))
+    }
+
+    /// The deliveries of one event, run or memory intake.
+    pub fn caused_by(org: &OrgId, cause: &str) -> Range {
+        Range::new(Key::new(format_args!("{org}#{cause}"), "delivery#"))
+    }
+
+    pub fn list(org: &OrgId, endpoint: Option<&EndpointId>, status: DeliveryStatus) -> String {
+        format!("{org}#{}#{}", endpoint.map_or("deliveries", EndpointId::as_str), name_of(&status))
+    }
+
+    pub fn endpoint(&self) -> Option<&EndpointId> {
+        match &self.target {
+            Target::Endpoint { endpoint, .. } => Some(endpoint),
+            _ => None,
+        }
+    }
+
+    /// A job about this delivery, grouped with the others for the same receiver.
+    pub fn job(&self, task: Task) -> Job {
+        let receiver = match &self.target {
+            Target::Endpoint { endpoint, .. } => endpoint.to_string(),
+            Target::Callback { url, .. } => {
+                url::Url::parse(url).map(|url| url.origin().ascii_serialization()).unwrap_or_default()
+            }
+            Target::Channel { recipient, .. } => name_of(&recipient.channel),
+            Target::PipelineHook { name, .. } => format!("pipeline {name}"),
+        };
+        Job::new(&self.org, &[&receiver], task)
+    }
+
+    /// Makes `attempt` the latest, numbering it, and moves the one before to its own record.
+    pub fn log(&mut self, changes: &mut Changes, attempt: Attempt) {
+        let number = self.last_attempt.as_ref().map_or(0, |last| last.number) + 1;
+        self.tries += 1;
+        if let Some(attempt) = self.last_attempt.replace(Attempt { number, ..attempt }) {
+            changes.put(&EarlierAttempt { org: self.org.clone(), delivery: self.id.clone(), attempt });
+        }
+    }
+
+    /// The last 200 attempts, oldest first.
+    pub async fn attempts(&self, store: &Store) -> Result<Vec<Attempt>> {
+        let earlier =
+            store.range::<EarlierAttempt>(Range::new(EarlierAttempt::prefix(&self.org, &self.id)).newest(199)).await?;
+        Ok(earlier.into_iter().rev().map(|earlier| earlier.record.attempt).chain(self.last_attempt.clone()).collect())
+    }
+}
+
+impl Stored<Delivery> {
+    /// Sends the delivery again now, on a fresh schedule.
+    pub async fn revive(&mut self, gateway: &Gateway) -> Result<()> {
+        let now = gateway.clock.now();
+        match &mut self.record.target {
+            Target::Endpoint { event, .. } => gateway.keep_event(&self.record.org, event, now).await?,
+            Target::Channel { parts_sent, .. } if self.record.status == DeliveryStatus::Delivered => *parts_sent = 0,
+            _ => {}
+        }
+        (self.status, self.dead_reason, self.due, self.tries) = (DeliveryStatus::Pending, None, now, 0);
+        self.step += 1;
+        let write = |changes: &mut Changes| {
+            changes.update(self);
+            changes.wake(&self.record);
+        };
+        gateway.write(write).await
+    }
+}
+
+impl Record for Delivery {
+    fn key(&self) -> Key {
+        Self::key_of(&self.org, &self.id)
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        (self.status != DeliveryStatus::Pending).then(|| self.due + RETENTION)
+    }
+
+    fn work(&self) -> Option<Work> {
+        let job = || self.job(Task::Deliver { id: self.id.clone(), step: self.step });
+        (self.status == DeliveryStatus::Pending).then(|| Work { job: job(), due: Moment::new(self.due) })
+    }
+
+    fn listing(&self) -> Option<Listing> {
+        let owned = self.endpoint().map(|endpoint| Self::list(&self.org, Some(endpoint), self.status));
+        Some(Listing { list: Self::list(&self.org, None, self.status), owned, at: self.created })
+    }
+}

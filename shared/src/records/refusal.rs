@@ -1,0 +1,50 @@
+//! Why an inbound request was refused, for the operator's eyes.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::clock::{Moment, Timestamp, days};
+use crate::id::OrgId;
+use crate::store::{Key, Listing, Record};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Refusal {
+    pub org: OrgId,
+    pub hook: String,
+    pub at: Moment,
+    pub status: u16,
+    /// One of a fixed few words, such as `stale_timestamp`.
+    pub reason: String,
+    pub detail: String,
+    /// Refusals like it that this instance saw since it last stored one.
+    pub skipped: u64,
+}
+
+impl Refusal {
+    /// One refusal is kept for each hook and reason in each such stretch of time.
+    pub const SLOT: Duration = Duration::from_secs(10);
+
+    pub fn list(org: &OrgId, hook: Option<&str>) -> String {
+        format!("{org}#refusals#{}", hook.unwrap_or_default())
+    }
+}
+
+impl Record for Refusal {
+    fn key(&self) -> Key {
+        let slot = self.at.time.seconds() / Self::SLOT.as_secs();
+        Key::new(Self::list(&self.org, Some(&self.hook)), format_args!("refusal#{slot}#{}", self.reason))
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.at.time + days(3))
+    }
+
+    fn listing(&self) -> Option<Listing> {
+        Some(Listing {
+            list: Self::list(&self.org, None),
+            owned: Some(Self::list(&self.org, Some(&self.hook))),
+            at: self.at,
+        })
+    }
+}

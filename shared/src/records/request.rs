@@ -1,0 +1,108 @@
+//! A request: a question that parks its run until a person answers.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+use super::PARTS_RETENTION;
+use super::chat::OpenChat;
+use super::run::Run;
+use super::step::ToolCall;
+use crate::clock::{Moment, Timestamp};
+use crate::id::{ChatId, OrgId, RequestId, RunId};
+use crate::json::name_of;
+use crate::store::{Changes, Key, Listing, Record, Stored};
+use crate::{Gateway, Result};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Request {
+    pub org: OrgId,
+    pub id: RequestId,
+    pub chat: ChatId,
+    pub run: RunId,
+    pub kind: RequestKind,
+    pub title: String,
+    /// The call that is waiting.
+    pub call: ToolCall,
+    pub status: RequestStatus,
+    pub resolution: Option<Value>,
+    pub created: Moment,
+    pub expires_at: Timestamp,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum RequestKind {
+    /// May this tool be called? Resolved with `{"confirmed": bool}`.
+    Confirmation,
+    /// The agent's own question. Resolved with any object, such as `{"text": …}`.
+    TextInput,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum RequestStatus {
+    Pending,
+    Resolved,
+    Cancelled,
+    Expired,
+}
+
+impl RequestStatus {
+    pub const ALL: [Self; 4] = [Self::Pending, Self::Resolved, Self::Cancelled, Self::Expired];
+}
+
+impl Request {
+    pub fn key_of(org: &OrgId, id: &RequestId) -> Key {
+        Key::new(format_args!("{org}#{id}"), "request")
+    }
+
+    pub fn list(org: &OrgId, chat: Option<&ChatId>, status: RequestStatus) -> String {
+        format!("{org}#requests#{}#{}", name_of(&status), chat.map_or("", ChatId::as_str))
+    }
+}
+
+impl Stored<Request> {
+    /// Ends a pending request and takes its run back to the queue. The caller wakes the run.
+    pub async fn close(&mut self, gateway: &Gateway, run: &mut Stored<Run>, status: RequestStatus) -> Result<Changes> {
+        let now = gateway.clock.moment();
+        let mut changes = Changes::new();
+        let mut open = OpenChat::load(&gateway.store, &mut changes, &self.org, &self.chat, now).await?;
+        open.chat.pending_requests = open.chat.pending_requests.saturating_sub(1);
+        open.save(&mut changes);
+        self.status = status;
+        changes.update(self);
+        run.resume(now);
+        changes.update(run);
+
+        let (event, status) = match status {
+            RequestStatus::Resolved => ("request.resolved", status),
+            _ => ("request.cancelled", RequestStatus::Cancelled),
+        };
+        let payload = json!({
+            "chatId": self.chat,
+            "requestId": self.id,
+            "type": self.kind,
+            "status": status,
+            "resolutionPayload": self.resolution,
+            "trace": {"runId": self.run},
+        });
+        changes.announce(&self.org, event, Some(&self.chat), payload);
+        Ok(changes)
+    }
+}
+
+impl Record for Request {
+    fn key(&self) -> Key {
+        Self::key_of(&self.org, &self.id)
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        (self.status != RequestStatus::Pending).then(|| self.created.time + PARTS_RETENTION)
+    }
+
+    fn listing(&self) -> Option<Listing> {
+        let owned = Some(Self::list(&self.org, Some(&self.chat), self.status));
+        Some(Listing { list: Self::list(&self.org, None, self.status), owned, at: self.created })
+    }
+}

@@ -1,0 +1,237 @@
+//! A run: one turn of the agent, or one fire of an automation.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::step::Usage;
+use super::{PARTS_RETENTION, RETENTION};
+use crate::clock::{Moment, Timestamp};
+use crate::config::{Channel, MemoryPreset, Tier};
+use crate::id::{ChatId, OrgId, RequestId, RunId, UserId};
+use crate::json::name_of;
+use crate::queue::{Job, Task};
+use crate::store::{Key, Listing, Payload, Record, Store, Work};
+use crate::{Error, Result};
+
+pub(super) const SORT_KEY: &str = "run";
+
+/// The most that a model may answer or a handler return. It keeps a run within one item.
+pub const MOST_OUTPUT_BYTES: usize = 200 << 10;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Run {
+    pub org: OrgId,
+    pub id: RunId,
+    pub chat: ChatId,
+    pub origin: Origin,
+    pub plan: Plan,
+    /// An [`Input`], as JSON.
+    pub input: Payload,
+    pub created: Moment,
+    /// From when the run waits for a worker. While it is parked, when its request expires.
+    pub due: Moment,
+    pub status: RunStatus,
+    #[serde(default)]
+    pub progress: Progress,
+    pub outcome: Option<Outcome>,
+}
+
+/// What started a run.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Origin {
+    pub kind: RunKind,
+    /// The hook or automation.
+    pub hook: String,
+    /// The caller's label for the run.
+    pub name: Option<String>,
+    /// The provider's event type.
+    pub event: Option<String>,
+    /// The provider's delivery id, or the `Idempotency-Key`.
+    pub delivery_key: Option<String>,
+    pub replay_of: Option<RunId>,
+}
+
+impl Origin {
+    pub fn new(kind: RunKind, hook: &str) -> Self {
+        Self { kind, hook: hook.to_owned(), name: None, event: None, delivery_key: None, replay_of: None }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum RunKind {
+    Wake,
+    Agent,
+    /// The reply to a message that is already in the chat.
+    Chat,
+    Automation,
+}
+
+/// How to run, settled when the run is accepted.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Plan {
+    pub tier: Tier,
+    pub timeout_seconds: u32,
+    pub sync: bool,
+    pub memory: MemoryPreset,
+    pub user: UserId,
+    pub callback_url: Option<String>,
+    pub channel: Option<Recipient>,
+}
+
+impl Plan {
+    pub fn timeout(&self) -> Duration {
+        Duration::from_secs(self.timeout_seconds.into())
+    }
+}
+
+/// A conversation in a chat app.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Recipient {
+    pub channel: Channel,
+    pub to: String,
+}
+
+/// The part of a run that can be large.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Input {
+    /// The prompt, or for a handler the request's body.
+    pub message: String,
+    pub instructions: Option<String>,
+    pub schema: Option<Value>,
+    pub metadata: Option<Value>,
+    /// The source of the handler as it was when the automation fired.
+    pub handler: Option<String>,
+}
+
+impl Input {
+    pub async fn stash(&self, store: &Store) -> Result<Payload> {
+        let json = serde_json::to_string(self).map_err(|error| Error::service("encoding a run", error))?;
+        store.stash(json, PARTS_RETENTION).await
+    }
+
+    pub async fn load(store: &Store, run: &Run) -> Result<Self> {
+        serde_json::from_str(&store.load(&run.input).await?).map_err(|error| Error::unreadable(run.key(), error))
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum RunStatus {
+    Queued,
+    Running,
+    /// Parked until a person answers a request.
+    Waiting,
+    Completed,
+    Failed,
+    Cancelled,
+}
+
+impl RunStatus {
+    pub const ALL: [Self; 6] =
+        [Self::Queued, Self::Running, Self::Waiting, Self::Completed, Self::Failed, Self::Cancelled];
+
+    pub fn is_finished(self) -> bool {
+        matches!(self, Self::Completed | Self::Failed | Self::Cancelled)
+    }
+}
+
+/// What a worker needs in order to take over.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Progress {
+    /// Where the run's prompt stands in the chat: its history is what came before.
+    pub started: Option<Moment>,
+    /// Time spent in workers that parked the run.
+    pub active_ms: u64,
+    /// Workers lost since `steps_at_crash` steps were stored.
+    pub crashes: u32,
+    pub steps_at_crash: usize,
+    pub cancel_requested: bool,
+    pub waiting_for: Option<RequestId>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Outcome {
+    pub finished_at: Timestamp,
+    pub duration_ms: u64,
+    /// The agent's own words; after a cancel, those so far.
+    pub response: Option<String>,
+    /// JSON that matches the schema, or a handler's result.
+    pub output: Option<Payload>,
+    pub repairs: u32,
+    pub usage: Usage,
+    pub failure: Option<Failure>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Failure {
+    pub kind: FailureKind,
+    pub message: String,
+}
+
+impl Failure {
+    pub fn new(kind: FailureKind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into() }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FailureKind {
+    Model,
+    Tool,
+    Schema,
+    Timeout,
+    Budget,
+    Handler,
+    Crashed,
+    Cancelled,
+    /// Nobody answered its request in time.
+    Expired,
+}
+
+impl Run {
+    pub fn new(org: OrgId, id: RunId, chat: ChatId, origin: Origin, plan: Plan, input: Payload, now: Moment) -> Self {
+        let (status, progress) = (RunStatus::Queued, Progress::default());
+        Self { org, id, chat, origin, plan, input, created: now, due: now, status, progress, outcome: None }
+    }
+
+    pub fn key_of(org: &OrgId, id: &RunId) -> Key {
+        Key::new(format_args!("{org}#{id}"), SORT_KEY)
+    }
+
+    pub fn list(org: &OrgId, status: RunStatus) -> String {
+        format!("{org}#runs#{}", name_of(&status))
+    }
+
+    /// Takes a parked run back to the queue.
+    pub fn resume(&mut self, now: Moment) {
+        self.status = RunStatus::Queued;
+        self.due = now;
+        self.progress.waiting_for = None;
+    }
+}
+
+impl Record for Run {
+    fn key(&self) -> Key {
+        Self::key_of(&self.org, &self.id)
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        self.outcome.as_ref().map(|outcome| outcome.finished_at + RETENTION)
+    }
+
+    fn work(&self) -> Option<Work> {
+        let job = || Job::new(&self.org, &["chat", self.chat.as_str()], Task::Run { id: self.id.clone() });
+        (!self.status.is_finished()).then(|| Work { job: job(), due: self.due })
+    }
+
+    fn listing(&self) -> Option<Listing> {
+        Some(Listing { list: Self::list(&self.org, self.status), owned: None, at: self.created })
+    }
+}

@@ -1,0 +1,125 @@
+//! The steps of a run. Each is stored as it completes, and a new worker resumes after the last.
+
+use std::iter::Sum;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+use super::PARTS_RETENTION;
+use super::run::Run;
+use crate::Result;
+use crate::clock::Timestamp;
+use crate::id::{OrgId, RunId};
+use crate::store::{Key, Range, Record, Store};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct StepRecord {
+    pub org: OrgId,
+    pub run: RunId,
+    pub index: usize,
+    pub step: Step,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Step {
+    pub at: Timestamp,
+    pub duration_ms: u64,
+    #[serde(flatten)]
+    pub action: Action,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(tag = "type", rename_all = "camelCase")]
+pub enum Action {
+    /// A model call of the turn itself.
+    Model(Reply),
+    /// A model call that mends a reply, with the schema's complaints that led to it.
+    Repair {
+        errors: Vec<String>,
+        #[serde(flatten)]
+        reply: Reply,
+    },
+    Tool(ToolResult),
+    /// What a handler logged.
+    Log {
+        lines: Vec<String>,
+    },
+}
+
+/// What a model answered.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Reply {
+    pub model: String,
+    pub text: String,
+    pub tool_calls: Vec<ToolCall>,
+    /// Signed reasoning, which providers want back with the tools' results.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub thoughts: Vec<Thought>,
+    pub usage: Usage,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum Thought {
+    Signature(String),
+    Reasoning(String),
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct ToolCall {
+    pub id: String,
+    pub name: String,
+    pub arguments: Value,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ToolResult {
+    pub call_id: String,
+    pub name: String,
+    pub result: String,
+    pub is_error: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Usage {
+    pub input_tokens: u64,
+    pub output_tokens: u64,
+}
+
+impl Sum for Usage {
+    fn sum<I: Iterator<Item = Self>>(usages: I) -> Self {
+        usages.fold(Self::default(), |sum, usage| Self {
+            input_tokens: sum.input_tokens + usage.input_tokens,
+            output_tokens: sum.output_tokens + usage.output_tokens,
+        })
+    }
+}
+
+impl Step {
+    pub async fn all(store: &Store, run: &Run) -> Result<Vec<Self>> {
+        let range = Range::new(Key::new(run.key().partition, "step#")).even_expired();
+        Ok(store.range::<StepRecord>(range).await?.into_iter().map(|stored| stored.record.step).collect())
+    }
+
+    pub fn usage(&self) -> Usage {
+        match &self.action {
+            Action::Model(reply) | Action::Repair { reply, .. } => reply.usage,
+            Action::Tool(_) | Action::Log { .. } => Usage::default(),
+        }
+    }
+}
+
+impl Record for StepRecord {
+    fn key(&self) -> Key {
+        Key::new(Run::key_of(&self.org, &self.run).partition, format_args!("step#{:05}", self.index))
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.step.at + PARTS_RETENTION)
+    }
+}

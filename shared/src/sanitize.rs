@@ -1,0 +1,124 @@
+//! Outside text on its way to a model: cleaned, and fenced as data.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::{decompose_compatible, is_combining_mark};
+
+pub const OPEN: &str = "[EXTERNAL WEBHOOK DATA]";
+pub const CLOSE: &str = "[END EXTERNAL DATA]";
+pub const MOST_CHARACTERS: usize = 100_000;
+
+/// The markers' letters, which is all that a look-alike has to share with them.
+const MARKER_LETTERS: [&str; 3] = ["endexternalwebhookdata", "externalwebhookdata", "endexternaldata"];
+const DEFUSED: &str = "marker removed";
+
+/// NFC, without the characters that hide or reorder text.
+pub fn clean(text: &str) -> Cow<'_, str> {
+    if text.bytes().all(|byte| matches!(byte, b' '..=b'~' | b'\t' | b'\r' | b'\n')) {
+        return text.into();
+    }
+    let mut kept = String::with_capacity(text.len());
+    let mut previous = ' ';
+    // The flags of England, Scotland and Wales are a black flag and up to six tag characters.
+    let mut tags_left = 0;
+    for character in text.nfc() {
+        let keep = match character {
+            '\t' | '\r' | '\n' => true,
+            '\u{200C}' | '\u{200D}' => !previous.is_ascii() && !matches!(previous, '\u{200C}' | '\u{200D}'),
+            '\u{E0020}'..='\u{E007F}' => tags_left > 0,
+            _ => !character.is_control() && !is_invisible(character),
+        };
+        if keep {
+            tags_left = match character {
+                '\u{1F3F4}' => 6,
+                '\u{E0020}'..='\u{E007E}' => tags_left - 1,
+                _ => 0,
+            };
+            kept.push(character);
+            previous = character;
+        }
+    }
+    // Dropping a character can bring a letter and its accent together.
+    kept.nfc().collect::<String>().into()
+}
+
+fn is_invisible(character: char) -> bool {
+    matches!(character, '\u{AD}' | '\u{61C}' | '\u{180E}' | '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{202A}'..='\u{202E}'
+        | '\u{2060}'..='\u{206F}' | '\u{FEFF}' | '\u{FFF9}'..='\u{FFFB}' | '\u{E0000}'..='\u{E001F}')
+}
+
+/// Cleans `text` and puts it between the markers, which it then cannot imitate.
+pub fn wrap(text: &str) -> String {
+    let cleaned = clean(text);
+    match cleaned.char_indices().nth(MOST_CHARACTERS) {
+        Some((end, _)) => {
+            format!("{OPEN}\n{}\n[cut after {MOST_CHARACTERS} characters]\n{CLOSE}", defuse(&cleaned[..end]))
+        }
+        None => format!("{OPEN}\n{}\n{CLOSE}", defuse(&cleaned)),
+    }
+}
+
+/// At most `most_bytes` of `text`, ending in `…` if it was cut.
+pub fn clip(text: &str, most_bytes: usize) -> Cow<'_, str> {
+    if text.len() <= most_bytes {
+        return text.into();
+    }
+    format!("{}…", &text[..text.floor_char_boundary(most_bytes.saturating_sub('…'.len_utf8()))]).into()
+}
+
+fn defuse(text: &str) -> String {
+    let mut defused = String::with_capacity(text.len());
+    let mut copied = 0;
+    for (start, character) in text.char_indices() {
+        if start >= copied
+            && latin(character) == Some('e')
+            && let Some(marker) = marker_at(text, start)
+        {
+            defused.push_str(&text[copied..marker.start]);
+            defused.push_str(DEFUSED);
+            copied = marker.end;
+        }
+    }
+    defused + &text[copied..]
+}
+
+/// A marker's words at `start`, in any case, width, accent or spacing, unless they are plain prose.
+fn marker_at(text: &str, start: usize) -> Option<Range<usize>> {
+    let end = MARKER_LETTERS.iter().find_map(|wanted| {
+        let mut letters = text[start..]
+            .char_indices()
+            .filter(|(_, character)| character.is_alphanumeric() && !is_combining_mark(*character));
+        wanted.chars().try_fold(start, |_, wanted| {
+            let (offset, character) = letters.next()?;
+            (latin(character) == Some(wanted)).then(|| start + offset + character.len_utf8())
+        })
+    })?;
+    let follows_a_word = text[..start].trim_end_matches(' ').ends_with(char::is_alphanumeric);
+    let is_prose = follows_a_word && text[start..end].contains(char::is_lowercase);
+    (!is_prose).then_some(start..end)
+}
+
+/// The lower-case Latin letter that `character` passes for.
+fn latin(character: char) -> Option<char> {
+    if character.is_ascii() {
+        return Some(if character == '0' { 'o' } else { character.to_ascii_lowercase() });
+    }
+    let mut base = None;
+    decompose_compatible(character, |part| base = base.or(Some(part)));
+    Some(match base?.to_lowercase().next()? {
+        'а' | 'α' => 'a',
+        'в' | 'β' => 'b',
+        'ԁ' => 'd',
+        'е' | 'ε' => 'e',
+        'н' | 'η' | 'һ' => 'h',
+        'к' | 'κ' => 'k',
+        'ν' => 'n',
+        'о' | 'ο' => 'o',
+        'т' | 'τ' => 't',
+        'ԝ' => 'w',
+        'х' | 'χ' => 'x',
+        other => other,
+    })
+}

@@ -1,0 +1,145 @@
+//! Reads by key. All are strongly consistent, and pass over expired items unless told not to.
+
+use std::collections::HashMap;
+
+use aws_sdk_dynamodb::types::KeysAndAttributes;
+
+use super::item::{self, Item, key_item, key_of, text};
+use super::table::{PARTITION, SORT};
+use super::{Key, Record, Store, Stored, back_off};
+use crate::{Error, Result};
+
+const BATCH_KEYS: usize = 100;
+const BATCH_TRIES: u32 = 10;
+
+/// The records of one partition whose sort keys share a prefix.
+#[derive(Debug, Clone)]
+pub struct Range {
+    partition: String,
+    first: String,
+    last: String,
+    excluded: Option<String>,
+    newest_first: bool,
+    limit: usize,
+    even_expired: bool,
+}
+
+impl Range {
+    pub fn new(prefix: Key) -> Self {
+        // No sort key holds a character above `~`.
+        let last = format!("{}~", prefix.sort);
+        Self {
+            partition: prefix.partition,
+            first: prefix.sort,
+            last,
+            excluded: None,
+            newest_first: false,
+            limit: usize::MAX,
+            even_expired: false,
+        }
+    }
+
+    /// The last `limit` records, last first.
+    pub fn newest(self, limit: usize) -> Self {
+        Self { newest_first: true, limit, ..self }
+    }
+
+    /// Only sort keys below that of `key`.
+    pub fn before(self, key: Option<Key>) -> Self {
+        let Some(key) = key else { return self };
+        Self { last: key.sort.clone().clamp(self.first.clone(), self.last), excluded: Some(key.sort), ..self }
+    }
+
+    /// For what unfinished work needs: it counts for as long as it is there.
+    pub fn even_expired(self) -> Self {
+        Self { even_expired: true, ..self }
+    }
+}
+
+impl Store {
+    pub async fn get<R: Record>(&self, key: &Key) -> Result<Option<Stored<R>>> {
+        let item = self.get_item(key).await?;
+        item.filter(|item| !item::is_expired(item, self.clock.now())).as_ref().map(item::decode).transpose()
+    }
+
+    /// Reads a record that unfinished work needs: it counts for as long as it is there.
+    pub async fn get_even_expired<R: Record>(&self, key: &Key) -> Result<Option<Stored<R>>> {
+        self.get_item(key).await?.as_ref().map(item::decode).transpose()
+    }
+
+    /// Reads a record that must exist.
+    pub async fn require<R: Record>(&self, key: &Key) -> Result<Stored<R>> {
+        self.get_even_expired(key).await?.ok_or_else(|| Error::unreadable(key, "it is missing"))
+    }
+
+    /// Those of `keys` that exist, in the same order.
+    pub async fn get_all<R: Record>(&self, keys: &[Key]) -> Result<Vec<Stored<R>>> {
+        let mut found = HashMap::new();
+        for batch in keys.chunks(BATCH_KEYS) {
+            found.extend(self.get_batch(batch).await?.into_iter().map(|item| (key_of(&item), item)));
+        }
+        let now = self.clock.now();
+        keys.iter()
+            .filter_map(|key| found.get(key))
+            .filter(|item| !item::is_expired(item, now))
+            .map(item::decode)
+            .collect()
+    }
+
+    pub async fn range<R: Record>(&self, range: Range) -> Result<Vec<Stored<R>>> {
+        let mut records = Vec::new();
+        let mut start = None;
+        loop {
+            let page = self
+                .client
+                .query()
+                .table_name(&self.table)
+                .consistent_read(true)
+                .key_condition_expression(format!("{PARTITION} = :partition AND {SORT} BETWEEN :first AND :last"))
+                .expression_attribute_values(":partition", text(&range.partition))
+                .expression_attribute_values(":first", text(&range.first))
+                .expression_attribute_values(":last", text(&range.last))
+                .scan_index_forward(!range.newest_first)
+                .set_limit(i32::try_from(range.limit.saturating_add(1)).ok())
+                .set_exclusive_start_key(start)
+                .send()
+                .await
+                .map_err(|error| Error::service("Query", error))?;
+            let now = self.clock.now();
+            let wanted = |item: &&Item| {
+                (range.even_expired || !item::is_expired(item, now))
+                    && item::text_at(item, SORT) != range.excluded.as_ref()
+            };
+            for item in page.items().iter().filter(wanted).take(range.limit - records.len()) {
+                records.push(item::decode(item)?);
+            }
+            start = page.last_evaluated_key;
+            if start.is_none() || records.len() == range.limit {
+                return Ok(records);
+            }
+        }
+    }
+
+    pub(super) async fn get_item(&self, key: &Key) -> Result<Option<Item>> {
+        let request = self.client.get_item().table_name(&self.table).set_key(Some(key_item(key))).consistent_read(true);
+        Ok(request.send().await.map_err(|error| Error::service("GetItem", error))?.item)
+    }
+
+    async fn get_batch(&self, keys: &[Key]) -> Result<Vec<Item>> {
+        let wanted =
+            KeysAndAttributes::builder().set_keys(Some(keys.iter().map(key_item).collect())).consistent_read(true);
+        let mut wanted = wanted.build().map_err(|error| Error::service("BatchGetItem", error))?;
+        let mut items = Vec::new();
+        for round in 0..BATCH_TRIES {
+            let request = self.client.batch_get_item().request_items(&self.table, wanted);
+            let reply = request.send().await.map_err(|error| Error::service("BatchGetItem", error))?;
+            items.extend(reply.responses.into_iter().flat_map(HashMap::into_values).flatten());
+            match reply.unprocessed_keys.and_then(|mut tables| tables.remove(&self.table)) {
+                Some(rest) if !rest.keys.is_empty() => wanted = rest,
+                _ => return Ok(items),
+            }
+            back_off(round).await;
+        }
+        Err(Error::service("BatchGetItem", "the table kept leaving keys unprocessed"))
+    }
+}
