@@ -348,7 +348,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [Agent, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {Ref: MasterKey}
+                Resource: {"Fn::GetAtt": [MasterKey, Id]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -389,7 +389,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [Agent, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: [{Ref: MasterKey}, {Ref: AdminKey}]
+                Resource: [{"Fn::GetAtt": [MasterKey, Id]}, {"Fn::GetAtt": [AdminKey, Id]}]
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -430,7 +430,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [RunsQueue, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {Ref: MasterKey}
+                Resource: {"Fn::GetAtt": [MasterKey, Id]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -487,7 +487,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [DeliveriesQueue, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {Ref: MasterKey}
+                Resource: {"Fn::GetAtt": [MasterKey, Id]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -681,87 +681,93 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
 
-  FunctionErrorsAlarm:
+  InboundErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A function crashed, timed out or failed to start.
-      Metrics:
-        - {Id: total, Expression: SUM(METRICS())}
-        - Id: inbound
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: Inbound}}]}
-            Stat: Sum
-            Period: 300
-        - Id: longWait
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: LongWait}}]}
-            Stat: Sum
-            Period: 300
-        - Id: admin
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: Admin}}]}
-            Stat: Sum
-            Period: 300
-        - Id: agent
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: Agent}}]}
-            Stat: Sum
-            Period: 300
-        - Id: delivery
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Errors, Dimensions: [{Name: FunctionName, Value: {Ref: Delivery}}]}
-            Stat: Sum
-            Period: 300
+      AlarmDescription: The inbound function crashed, timed out or failed to start.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: {Ref: Inbound}}]
+      Statistic: Sum
+      Period: 300
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
       EvaluationPeriods: 1
       TreatMissingData: notBreaching
       AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
 
-  ThrottlesAlarm:
+  LongWaitErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Lambda has throttled a function for ten minutes. Raise the account's concurrency quota.
-      Metrics:
-        - {Id: total, Expression: SUM(METRICS())}
-        - Id: inbound
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{Name: FunctionName, Value: {Ref: Inbound}}]}
-            Stat: Sum
-            Period: 300
-        - Id: longWait
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{Name: FunctionName, Value: {Ref: LongWait}}]}
-            Stat: Sum
-            Period: 300
-        - Id: admin
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{Name: FunctionName, Value: {Ref: Admin}}]}
-            Stat: Sum
-            Period: 300
-        - Id: agent
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{Name: FunctionName, Value: {Ref: Agent}}]}
-            Stat: Sum
-            Period: 300
-        - Id: delivery
-          ReturnData: false
-          MetricStat:
-            Metric: {Namespace: AWS/Lambda, MetricName: Throttles, Dimensions: [{Name: FunctionName, Value: {Ref: Delivery}}]}
-            Stat: Sum
-            Period: 300
+      AlarmDescription: The long-wait function crashed, timed out or failed to start.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: {Ref: LongWait}}]
+      Statistic: Sum
+      Period: 300
       ComparisonOperator: GreaterThanThreshold
       Threshold: 0
-      EvaluationPeriods: 2
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
+
+  AdminErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The admin function crashed, timed out or failed to start.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: {Ref: Admin}}]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
+
+  AgentErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The agent function crashed, timed out or failed to start.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: {Ref: Agent}}]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
+
+  DeliveryErrorsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The delivery function crashed, timed out or failed to start.
+      Namespace: AWS/Lambda
+      MetricName: Errors
+      Dimensions: [{Name: FunctionName, Value: {Ref: Delivery}}]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
+
+  InboundThrottlesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Lambda is turning webhooks away. Raise the account's concurrency quota, or lower the other caps.
+      Namespace: AWS/Lambda
+      MetricName: Throttles
+      Dimensions: [{Name: FunctionName, Value: {Ref: Inbound}}]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      EvaluationPeriods: 1
       TreatMissingData: notBreaching
       AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
 
