@@ -127,9 +127,11 @@ fn inflate<'a>(headers: &HeaderMap, bytes: &'a [u8], limit: usize) -> Result<Cow
         // Some senders put their charset here.
         None | Some("" | "identity" | "utf-8") => return Ok(bytes.into()),
         Some(other) => {
-            return Err(
-                Invalid::new("Content-Encoding", format_args!("`{other}` is not supported; send gzip or none")).into()
-            );
+            return Err(Invalid::new(
+                "Content-Encoding",
+                format_args!("`{other}` is not supported; send gzip or none"),
+            )
+            .into());
         }
     }
     let mut inflated = Vec::new();

@@ -1,1 +1,51 @@
+//! The management API at `/api/v1`, and its OpenAPI document.
+//!
+//! Each resource is a module of `api`. A handler's first argument names the capability that it
+//! needs, so a caller is refused before anything else about the request is looked at.
 
+mod api;
+mod auth;
+mod error;
+mod extract;
+mod openapi;
+mod paging;
+mod request_id;
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::routing::{any, get};
+use hookgate_core::Gateway;
+
+use crate::auth::Authenticator;
+use crate::error::ApiError;
+pub use crate::openapi::config_schema;
+
+/// What every handler works with.
+#[derive(Clone)]
+struct Admin {
+    gateway: Gateway,
+    auth: Arc<Authenticator>,
+}
+
+impl Deref for Admin {
+    type Target = Gateway;
+
+    fn deref(&self) -> &Gateway {
+        &self.gateway
+    }
+}
+
+/// The function's routes. It has no fallback, so that it can be merged with another router.
+pub fn router(gateway: Gateway) -> Router {
+    let no_route = || any(async || ApiError::not_found("route"));
+    Router::from(api::routes())
+        .route("/openapi.json", get(openapi::serve))
+        .method_not_allowed_fallback(async || ApiError::method_not_allowed())
+        .route("/api/v1", no_route())
+        .route("/api/v1/", no_route())
+        .route("/api/v1/{*rest}", no_route())
+        .route_layer(axum::middleware::from_fn(request_id::trace))
+        .with_state(Admin { gateway, auth: Arc::default() })
+}

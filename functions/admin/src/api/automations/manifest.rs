@@ -1,0 +1,113 @@
+//! What an `automation.json` must hold, and what its webhook trigger asks for.
+
+use hookgate_core::id::check_name;
+use hookgate_core::records::automation::{Automation, Webhook};
+use hookgate_core::schema::Schema;
+use hookgate_core::secret::Digest;
+use hookgate_core::{Invalid, json, sanitize};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+const MOST_BYTES: usize = 64 << 10;
+const MOST_DEPTH: usize = 40;
+const MOST_TRIGGERS: usize = 20;
+
+/// The keys that the gateway reads. All others are kept as they are.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Known {
+    name: Option<String>,
+    prompt: Option<String>,
+    #[expect(dead_code, reason = "only its type is checked here")]
+    enabled: Option<bool>,
+    triggers: Option<Vec<Map<String, Value>>>,
+    output_schema: Option<Value>,
+}
+
+/// The slug and hash that a webhook trigger names. A pending trigger names neither.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Claim {
+    pub id: Option<String>,
+    pub secret_hash: Option<String>,
+    #[serde(default)]
+    pending: bool,
+    #[serde(skip)]
+    place: String,
+}
+
+impl Claim {
+    /// The webhook of a trigger that was provisioned on another gateway.
+    pub fn imported(&self) -> Result<Webhook, Invalid> {
+        let (slug, hash) = (self.id.clone().unwrap_or_default(), self.secret_hash.as_deref().unwrap_or_default());
+        check_name(&slug, "id").map_err(|error| error.within(&self.place))?;
+        let is_hash = hash.len() == 64 && hash.bytes().all(|byte| byte.is_ascii_hexdigit());
+        Invalid::unless(is_hash, "secretHash", "must be a SHA-256 in hex")
+            .map_err(|error| error.within(&self.place))?;
+        Ok(Webhook { slug, secret: Digest::from_hex(&hash.to_ascii_lowercase()), previous: None })
+    }
+}
+
+/// Checks a manifest, and gives the claim of its webhook trigger if that makes one. This may block.
+pub fn check(manifest: &Map<String, Value>, has_handler: bool) -> Result<Option<Claim>, Invalid> {
+    let manifest = Value::Object(manifest.clone());
+    Invalid::if_over(manifest.to_string().len(), MOST_BYTES, "bytes", "")?;
+    Invalid::if_over(json::depth(&manifest), MOST_DEPTH, "levels", "")?;
+    let known: Known = json::from_value(&manifest)?;
+    Invalid::if_over(known.name.map_or(0, |name| name.len()), 200, "bytes", "name")?;
+    let has_prompt = known.prompt.is_some_and(|prompt| !prompt.trim().is_empty());
+    Invalid::unless(has_prompt || has_handler, "prompt", "is required when there is no handler")?;
+    known.output_schema.as_ref().map(Schema::compile).transpose().map_err(|error| error.within("outputSchema"))?;
+
+    let triggers = known.triggers.unwrap_or_default();
+    Invalid::if_over(triggers.len(), MOST_TRIGGERS, "triggers", "triggers")?;
+    let mut claim = None;
+    for (index, trigger) in triggers.into_iter().map(Value::Object).enumerate() {
+        let place = format!("triggers[{index}]");
+        Invalid::unless(trigger["kind"].is_string(), &format!("{place}.kind"), "must be a string such as `webhook`")?;
+        if is_webhook(&trigger) {
+            Invalid::unless(claim.is_none(), &place, "is a second webhook trigger; an automation may have one")?;
+            let read: Claim = json::from_value(&trigger).map_err(|error| error.within(&place))?;
+            claim = Some(Claim { place: format!("manifest.{place}"), ..read });
+            let is_both = claim.as_ref().is_some_and(|claim| claim.pending && claim.id.is_some());
+            Invalid::unless(!is_both, &place, "is pending and has an id; remove one of the two")?;
+        }
+    }
+    Ok(claim.filter(|claim| claim.id.is_some() || claim.secret_hash.is_some()))
+}
+
+/// Whether the automation has a webhook trigger that is not provisioned.
+pub fn is_pending(automation: &Automation) -> bool {
+    automation.webhook.is_none() && triggers(automation).any(is_webhook)
+}
+
+/// The manifest, with the gateway's own slug and hash in its trigger.
+pub fn shown(automation: &Automation) -> Map<String, Value> {
+    let mut manifest = automation.manifest.clone();
+    let mut triggers = manifest.get_mut("triggers").and_then(Value::as_array_mut).into_iter().flatten();
+    let trigger = triggers.find(|trigger| is_webhook(trigger)).and_then(Value::as_object_mut);
+    if let Some((trigger, webhook)) = trigger.zip(automation.webhook.as_ref()) {
+        trigger.shift_remove("pending");
+        trigger.insert("id".into(), webhook.slug.as_str().into());
+        trigger.insert("secretHash".into(), webhook.secret.as_str().into());
+    }
+    manifest
+}
+
+pub fn warnings(automation: &Automation) -> Vec<String> {
+    let others =
+        triggers(automation).filter(|trigger| !is_webhook(trigger)).filter_map(|trigger| trigger["kind"].as_str());
+    others
+        .map(|kind| {
+            format!("the `{}` trigger is kept but does not fire; only a webhook does", sanitize::clip(kind, 64))
+        })
+        .collect()
+}
+
+fn triggers(automation: &Automation) -> impl Iterator<Item = &Value> {
+    automation.manifest.get("triggers").and_then(Value::as_array).into_iter().flatten()
+}
+
+fn is_webhook(trigger: &Value) -> bool {
+    trigger["kind"] == "webhook"
+}

@@ -1,0 +1,81 @@
+//! What a mapping that is not yet saved would make of a sample request.
+
+use std::collections::BTreeMap;
+
+use axum::Json;
+use hookgate_core::Invalid;
+use hookgate_core::body::Body;
+use hookgate_core::config::{HookAction, Mapping};
+use hookgate_core::id::ChatId;
+use hookgate_core::template::Sources;
+use http::{HeaderMap, HeaderName, HeaderValue};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tokio::task::spawn_blocking;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use crate::api::{Answer, Routes};
+use crate::auth::{Can, Manage};
+use crate::error::Result;
+use crate::extract::Sent;
+
+const MOST_HEADERS: usize = 100;
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(preview_mapping))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Sample {
+    mapping: Mapping,
+    /// JSON, or a string that holds the body's text.
+    body: Value,
+    #[serde(default)]
+    headers: BTreeMap<String, String>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Preview {
+    /// What the agent would be given.
+    message: String,
+    chat_id: ChatId,
+    event: Option<String>,
+    delivery_id: Option<String>,
+    /// `events` or `when`, if that filter would reject the request.
+    ignored_by: Option<&'static str>,
+    /// The type of the event that `emit` would publish.
+    emitted_type: Option<String>,
+}
+
+/// Try a mapping on a sample request
+///
+/// No signature is checked, and nothing is stored.
+#[utoipa::path(post, path = "/config/preview", security(("bearer" = ["manage"])), request_body = Sample,
+    responses((status = 200, description = "What the mapping makes of it.", body = Preview)))]
+async fn preview_mapping(_: Can<Manage>, Sent(sample): Sent<Sample>) -> Answer<Preview> {
+    spawn_blocking(|| render(sample)).await?.map(Json)
+}
+
+fn render(Sample { mapping, body, headers }: Sample) -> Result<Preview> {
+    Invalid::if_over(headers.len(), MOST_HEADERS, "headers", "headers")?;
+    let header = |(name, value): (String, String)| {
+        let header = HeaderName::try_from(&name).ok().zip(HeaderValue::try_from(value).ok());
+        header.ok_or_else(|| Invalid::new(name, "is not a valid header").within("headers"))
+    };
+    let headers: HeaderMap = headers.into_iter().map(header).collect::<Result<_, _>>()?;
+    let text = body.as_str().map_or_else(|| body.to_string(), str::to_owned);
+    let body = Body::decode(&headers, text.as_bytes(), text.len()).map_err(|error| Invalid::new("body", error))?;
+    let reading = mapping.read(&headers, &body.value);
+    let sources = Sources { body: &body.value, headers: &headers, event: reading.event.as_deref() };
+    Ok(Preview {
+        message: mapping.message(&body, sources),
+        chat_id: mapping.chat(sources),
+        emitted_type: (mapping.action == HookAction::Emit).then(|| mapping.emitted_type(sources.event)),
+        event: reading.event,
+        delivery_id: reading.delivery_id,
+        ignored_by: reading.ignored_by,
+    })
+}

@@ -1,0 +1,178 @@
+//! Events: publishing, reading and replaying them.
+
+use axum::Json;
+use axum::extract::State;
+use hookgate_core::Error;
+use hookgate_core::clock::Timestamp;
+use hookgate_core::gateway::until_settled;
+use hookgate_core::id::{ChatId, EndpointId, EventId};
+use hookgate_core::records::PARTS_RETENTION;
+use hookgate_core::records::api_key::Capability;
+use hookgate_core::records::event::{Event, OWN_TYPES, any_covers, check_type};
+use hookgate_core::store::{Changes, Payload, Store, Window};
+use hookgate_core::web::{MOST_BODY_BYTES, idempotency_key};
+use http::HeaderMap;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::webhooks::{check_active, find_endpoint};
+use super::{Answer, Routes, WithStatus, accepted, find};
+use crate::Admin;
+use crate::auth::{Can, Manage, Read, Send};
+use crate::error::{ApiError, Result};
+use crate::extract::{MaybeSent, Named, Params, Sent, parsed};
+use crate::paging::{Listed, Paging};
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(publish_event, list_events)).routes(routes!(get_event)).routes(routes!(replay_event))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct NewEvent {
+    #[serde(rename = "type")]
+    kind: String,
+    /// Any JSON. It is delivered byte for byte.
+    #[schema(value_type = Value)]
+    payload: Box<RawValue>,
+    session_id: Option<ChatId>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Published {
+    pub id: EventId,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct EventFilter {
+    /// Events published at this time or later.
+    #[serde(default, deserialize_with = "parsed")]
+    since: Option<u64>,
+    /// A type, or a prefix such as `chat.*`.
+    #[serde(rename = "type")]
+    kind: Option<String>,
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+struct EventReplay {
+    /// Send it to this webhook alone, in place of all that subscribe to it now.
+    webhook_id: Option<EndpointId>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct EventView {
+    id: EventId,
+    #[serde(rename = "type")]
+    kind: String,
+    session_id: Option<ChatId>,
+    replays: u32,
+    created_at: Timestamp,
+}
+
+#[derive(Serialize, ToSchema)]
+struct EventDetail {
+    #[serde(flatten)]
+    view: EventView,
+    #[schema(value_type = Value)]
+    payload: Box<RawValue>,
+}
+
+impl From<Event> for EventView {
+    fn from(event: Event) -> Self {
+        Self {
+            id: event.id,
+            kind: event.kind,
+            session_id: event.chat,
+            replays: event.round,
+            created_at: event.created.time,
+        }
+    }
+}
+
+/// Publish an event
+///
+/// The body may be up to 4 MiB. The types that the gateway itself publishes need `manage`.
+#[utoipa::path(post, path = "/events", security(("bearer" = ["send"])), request_body = NewEvent,
+    params(("Idempotency-Key" = Option<String>, Header, description = "A repeat within 30 days publishes nothing.")),
+    responses((status = 202, description = "The event is stored.", body = Published)))]
+async fn publish_event(
+    caller: Can<Send>,
+    State(admin): State<Admin>,
+    headers: HeaderMap,
+    Sent(new): Sent<NewEvent, MOST_BODY_BYTES>,
+) -> WithStatus<Published> {
+    check_type(&new.kind, "type")?;
+    if OWN_TYPES.contains(&new.kind.as_str()) {
+        caller.require(Capability::Manage, "publishing one of the gateway's own types")?;
+    }
+    let derived = |key| EventId::derived(&["publish", caller.org.as_str(), key]);
+    let id = idempotency_key(&headers)?.map_or_else(EventId::random, derived);
+    admin.publish(&caller.org, &id, new.kind, new.session_id, Box::<str>::from(new.payload).into()).await?;
+    accepted(Published { id })
+}
+
+/// List events, without their payloads
+#[utoipa::path(get, path = "/events", security(("bearer" = ["read"])), params(EventFilter, Paging),
+    responses((status = 200, description = "A page of events.", body = Listed<EventView>)))]
+async fn list_events(
+    caller: Can<Read>,
+    State(admin): State<Admin>,
+    Params(filter): Params<EventFilter>,
+    paging: Paging,
+) -> Answer<Listed<EventView>> {
+    let window = Window { since: Timestamp(filter.since.unwrap_or(0)), ..paging.window([Event::list(&caller.org)])? };
+    let wanted = [filter.kind.unwrap_or_else(|| "*".into())];
+    let view = |event: Event| any_covers(&wanted, &event.kind).then(|| event.into());
+    paging.read(&admin.store, window, view).await.map(Json)
+}
+
+/// Show an event
+#[utoipa::path(get, path = "/events/{id}", security(("bearer" = ["read"])),
+    responses((status = 200, description = "The event, with its payload.", body = EventDetail)))]
+async fn get_event(caller: Can<Read>, State(admin): State<Admin>, Named(id): Named<EventId>) -> Answer<EventDetail> {
+    let event = find::<Event>(&admin, Event::key_of(&caller.org, &id), "event").await?.record;
+    Ok(Json(EventDetail { payload: load_json(&admin.store, &event.payload).await?, view: event.into() }))
+}
+
+/// Deliver an event again
+#[utoipa::path(post, path = "/events/{id}/replay", security(("bearer" = ["manage"])), request_body = Option<EventReplay>, responses(
+    (status = 202, description = "The event is queued.", body = Published),
+    (status = 409, description = "The webhook is inactive, or the event is still on its way to others."),
+))]
+async fn replay_event(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Named(id): Named<EventId>,
+    MaybeSent(replay): MaybeSent<EventReplay>,
+) -> WithStatus<Published> {
+    until_settled(|| async {
+        let mut event = find::<Event>(&admin, Event::key_of(&caller.org, &id), "event").await?;
+        if let Some(webhook) = &replay.webhook_id {
+            check_active(&find_endpoint(&admin, &caller.org, webhook).await?.record)?;
+        }
+        let only = replay.webhook_id.clone().or_else(|| event.only.clone().filter(|_| event.kind == "webhook.test"));
+        // Changing the receivers of an unfinished fan-out would lose those that it has not reached.
+        if event.kept_until.is_none() && event.only != only {
+            return Err(ApiError::conflict("the event is still being sent to other webhooks; try again shortly"));
+        }
+        admin.store.keep(&event.payload, admin.clock.now() + PARTS_RETENTION).await?;
+        (event.only, event.kept_until) = (only, None);
+        event.round += 1;
+        let mut changes = Changes::new();
+        changes.update(&event);
+        changes.wake(&event.record);
+        admin.commit(changes).await?;
+        accepted(Published { id: id.clone() })
+    })
+    .await
+}
+
+/// Stored JSON, byte for byte.
+pub async fn load_json(store: &Store, payload: &Payload) -> Result<Box<RawValue>> {
+    Ok(RawValue::from_string(store.load(payload).await?).map_err(|error| Error::unreadable("a payload", error))?)
+}

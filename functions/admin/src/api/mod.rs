@@ -1,0 +1,58 @@
+//! The routes, one resource to a module.
+
+mod automations;
+mod chats;
+mod config;
+mod deliveries;
+mod events;
+mod keys;
+mod memory;
+mod overview;
+mod refusals;
+mod requests;
+mod runs;
+mod webhooks;
+
+use axum::Json;
+use hookgate_core::Gateway;
+use hookgate_core::store::{Key, Record, Stored};
+use http::StatusCode;
+use utoipa_axum::router::OpenApiRouter;
+
+use crate::Admin;
+use crate::error::{ApiError, Result};
+
+type Routes = OpenApiRouter<Admin>;
+type Answer<T> = Result<Json<T>>;
+type WithStatus<T> = Result<(StatusCode, Json<T>)>;
+
+pub fn routes() -> Routes {
+    let resources = [
+        automations::routes(),
+        chats::routes(),
+        config::routes(),
+        deliveries::routes(),
+        events::routes(),
+        keys::routes(),
+        memory::routes(),
+        overview::routes(),
+        refusals::routes(),
+        requests::routes(),
+        runs::routes(),
+        webhooks::routes(),
+    ];
+    Routes::new().nest("/api/v1", resources.into_iter().fold(Routes::new(), Routes::merge))
+}
+
+/// The record at `key`, or 404. Keys hold the organization, so another's record is never found.
+async fn find<R: Record>(gateway: &Gateway, key: Key, what: &str) -> Result<Stored<R>> {
+    gateway.store.get(&key).await?.ok_or_else(|| ApiError::not_found(what))
+}
+
+fn created<T>(view: T) -> WithStatus<T> {
+    Ok((StatusCode::CREATED, Json(view)))
+}
+
+fn accepted<T>(view: T) -> WithStatus<T> {
+    Ok((StatusCode::ACCEPTED, Json(view)))
+}

@@ -1,0 +1,57 @@
+//! Why inbound requests were refused.
+
+use axum::Json;
+use axum::extract::State;
+use hookgate_core::Invalid;
+use hookgate_core::clock::Timestamp;
+use hookgate_core::records::refusal::Refusal;
+use hookgate_core::store::Window;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::{Answer, Routes};
+use crate::Admin;
+use crate::auth::{Can, Manage};
+use crate::extract::Params;
+use crate::paging::{Listed, Paging};
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(list_refusals))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct RefusalFilter {
+    /// The name of one hook.
+    hook: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct RefusalView {
+    hook: String,
+    at: Timestamp,
+    /// The HTTP status that the caller got.
+    status: u16,
+    reason: String,
+    detail: String,
+    /// Refusals like it that were not stored.
+    skipped: u64,
+}
+
+/// List the inbound requests that were refused in the last three days
+#[utoipa::path(get, path = "/refusals", security(("bearer" = ["manage"])), params(RefusalFilter, Paging),
+    responses((status = 200, description = "A page of refusals.", body = Listed<RefusalView>)))]
+async fn list_refusals(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Params(RefusalFilter { hook }): Params<RefusalFilter>,
+    paging: Paging,
+) -> Answer<Listed<RefusalView>> {
+    Invalid::if_over(hook.as_ref().map_or(0, String::len), 256, "bytes", "hook")?;
+    let window = Window { owned: hook.is_some(), ..paging.window([Refusal::list(&caller.org, hook.as_deref())])? };
+    let view = |Refusal { hook, at, status, reason, detail, skipped, .. }| {
+        Some(RefusalView { hook, at: at.time, status, reason, detail, skipped })
+    };
+    paging.read(&admin.store, window, view).await.map(Json)
+}

@@ -1,0 +1,189 @@
+//! Requests: the questions that parked runs put to people.
+
+use axum::Json;
+use axum::extract::State;
+use hookgate_core::clock::Timestamp;
+use hookgate_core::gateway::until_settled;
+use hookgate_core::id::{ChatId, OrgId, RequestId, RunId};
+use hookgate_core::records::request::{Request, RequestKind, RequestStatus};
+use hookgate_core::records::run::Run;
+use hookgate_core::records::step::ToolCall;
+use hookgate_core::store::Window;
+use hookgate_core::{Invalid, json};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::chats::find_chat;
+use super::{Answer, Routes, find};
+use crate::Admin;
+use crate::auth::{Can, Manage, Read};
+use crate::error::ApiError;
+use crate::extract::{Named, Params, Sent};
+use crate::paging::{Listed, Paging, one_or_all};
+
+const MOST_RESOLUTION_BYTES: usize = 32 << 10;
+const MOST_RESOLUTION_DEPTH: usize = 32;
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_requests))
+        .routes(routes!(list_chat_requests))
+        .routes(routes!(get_request))
+        .routes(routes!(resolve_request))
+        .routes(routes!(cancel_request))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct RequestFilter {
+    #[param(inline)]
+    status: Option<RequestStatus>,
+}
+
+/// The answer, as it is or under `resolutionPayload`. A confirmation needs a boolean `confirmed`.
+#[derive(Deserialize, ToSchema)]
+#[schema(value_type = Object)]
+struct Resolution(Map<String, Value>);
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct RequestView {
+    id: RequestId,
+    chat_id: ChatId,
+    run_id: RunId,
+    #[serde(rename = "type")]
+    kind: RequestKind,
+    title: String,
+    /// The tool call that is waiting.
+    call: ToolCall,
+    status: RequestStatus,
+    resolution_payload: Option<Value>,
+    created_at: Timestamp,
+    expires_at: Timestamp,
+}
+
+impl From<Request> for RequestView {
+    fn from(request: Request) -> Self {
+        Self {
+            id: request.id,
+            chat_id: request.chat,
+            run_id: request.run,
+            kind: request.kind,
+            title: request.title,
+            call: request.call,
+            status: request.status,
+            resolution_payload: request.resolution,
+            created_at: request.created.time,
+            expires_at: request.expires_at,
+        }
+    }
+}
+
+/// List requests
+#[utoipa::path(get, path = "/requests", security(("bearer" = ["read"])), params(RequestFilter, Paging),
+    responses((status = 200, description = "A page of requests.", body = Listed<RequestView>)))]
+async fn list_requests(
+    caller: Can<Read>,
+    State(admin): State<Admin>,
+    Params(filter): Params<RequestFilter>,
+    paging: Paging,
+) -> Answer<Listed<RequestView>> {
+    list(&admin, &caller.org, None, filter, paging).await
+}
+
+/// List a chat's requests
+#[utoipa::path(get, path = "/chats/{id}/requests", security(("bearer" = ["read"])), params(RequestFilter, Paging),
+    responses((status = 200, description = "A page of requests.", body = Listed<RequestView>)))]
+async fn list_chat_requests(
+    caller: Can<Read>,
+    State(admin): State<Admin>,
+    Named(chat): Named<ChatId>,
+    Params(filter): Params<RequestFilter>,
+    paging: Paging,
+) -> Answer<Listed<RequestView>> {
+    find_chat(&admin, &caller.org, &chat).await?;
+    list(&admin, &caller.org, Some(&chat), filter, paging).await
+}
+
+/// Show a request
+#[utoipa::path(get, path = "/requests/{id}", security(("bearer" = ["read"])),
+    responses((status = 200, description = "The request.", body = RequestView)))]
+async fn get_request(
+    caller: Can<Read>,
+    State(admin): State<Admin>,
+    Named(id): Named<RequestId>,
+) -> Answer<RequestView> {
+    Ok(Json(find::<Request>(&admin, Request::key_of(&caller.org, &id), "request").await?.record.into()))
+}
+
+/// Answer a request, and resume its run
+#[utoipa::path(post, path = "/requests/{id}/resolve", security(("bearer" = ["manage"])), request_body = Resolution, responses(
+    (status = 200, description = "The request.", body = RequestView),
+    (status = 409, description = "It is no longer pending."),
+))]
+async fn resolve_request(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Named(id): Named<RequestId>,
+    Sent(Resolution(mut body)): Sent<Resolution, MOST_RESOLUTION_BYTES>,
+) -> Answer<RequestView> {
+    let resolution = body.remove("resolutionPayload").unwrap_or(Value::Object(body));
+    Invalid::unless(resolution.is_object(), "resolutionPayload", "must be an object")?;
+    Invalid::if_over(json::depth(&resolution), MOST_RESOLUTION_DEPTH, "levels", "resolutionPayload")?;
+    close(&admin, &caller.org, &id, Some(resolution)).await
+}
+
+/// Cancel a request, and resume its run without an answer
+#[utoipa::path(post, path = "/requests/{id}/cancel", security(("bearer" = ["manage"])), responses(
+    (status = 200, description = "The request.", body = RequestView),
+    (status = 409, description = "It is no longer pending."),
+))]
+async fn cancel_request(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Named(id): Named<RequestId>,
+) -> Answer<RequestView> {
+    close(&admin, &caller.org, &id, None).await
+}
+
+async fn list(
+    admin: &Admin,
+    org: &OrgId,
+    chat: Option<&ChatId>,
+    filter: RequestFilter,
+    paging: Paging,
+) -> Answer<Listed<RequestView>> {
+    let statuses = one_or_all(filter.status, &RequestStatus::ALL);
+    let window = paging.window(statuses.into_iter().map(|status| Request::list(org, chat, status)))?;
+    let window = Window { owned: chat.is_some(), ..window };
+    paging.read(&admin.store, window, |request: Request| Some(request.into())).await.map(Json)
+}
+
+/// Resolves the request, or with no `resolution` cancels it.
+async fn close(admin: &Admin, org: &OrgId, id: &RequestId, resolution: Option<Value>) -> Answer<RequestView> {
+    until_settled(|| async {
+        let mut request = find::<Request>(admin, Request::key_of(org, id), "request").await?;
+        if request.status != RequestStatus::Pending {
+            return Err(ApiError::conflict(format!("the request is already {}", json::name_of(&request.status))));
+        }
+        if request.expires_at <= admin.clock.now() {
+            return Err(ApiError::conflict("the request has expired"));
+        }
+        if let (Some(resolution), RequestKind::Confirmation) = (&resolution, request.kind) {
+            Invalid::unless(resolution["confirmed"].is_boolean(), "confirmed", "must be true or false")?;
+        }
+        let mut run = admin.store.require::<Run>(&Run::key_of(org, &request.run)).await?;
+        if run.progress.waiting_for.as_ref() != Some(id) {
+            return Err(ApiError::conflict("the run no longer waits for this request"));
+        }
+        request.resolution = resolution.clone();
+        let status = if resolution.is_some() { RequestStatus::Resolved } else { RequestStatus::Cancelled };
+        let mut changes = request.close(admin, &mut run, status).await?;
+        changes.wake(&run.record);
+        admin.commit(changes).await?;
+        Ok(Json(request.record.into()))
+    })
+    .await
+}

@@ -1,0 +1,209 @@
+//! Runs: reading, cancelling and replaying them.
+
+use axum::Json;
+use axum::extract::State;
+use hookgate_core::clock::Timestamp;
+use hookgate_core::config::Tier;
+use hookgate_core::gateway::until_settled;
+use hookgate_core::id::{ChatId, OrgId, RequestId, RunId};
+use hookgate_core::records::delivery::Delivery;
+use hookgate_core::records::directory::Endpoints;
+use hookgate_core::records::request::{Request, RequestStatus};
+use hookgate_core::records::run::{FailureKind, Input, Origin, Plan, Run, RunKind, RunStatus};
+use hookgate_core::records::step::{Step, Usage};
+use hookgate_core::store::{Changes, Store, Stored};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::RawValue;
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::deliveries::DeliveryView;
+use super::events::load_json;
+use super::{Answer, Routes, WithStatus, accepted, find};
+use crate::Admin;
+use crate::auth::{Can, Manage, Read};
+use crate::error::{ApiError, Result};
+use crate::extract::{Named, Params};
+use crate::paging::{Listed, Paging, fitting, one_or_all};
+
+/// With a run's input and output, this much still fits one reply.
+const MOST_STEP_BYTES: usize = 2 << 20;
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_runs))
+        .routes(routes!(get_run))
+        .routes(routes!(cancel_run))
+        .routes(routes!(replay_run))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct RunFilter {
+    #[param(inline)]
+    status: Option<RunStatus>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RunView {
+    id: RunId,
+    /// The same as `id`.
+    run_id: RunId,
+    chat_id: ChatId,
+    status: RunStatus,
+    #[serde(flatten)]
+    origin: Origin,
+    model: Tier,
+    created_at: Timestamp,
+    duration_ms: Option<u64>,
+    usage: Usage,
+    repairs: u32,
+    error: Option<String>,
+    error_kind: Option<FailureKind>,
+    /// The request that it waits for.
+    request_id: Option<RequestId>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RunDetail {
+    #[serde(flatten)]
+    view: RunView,
+    message: String,
+    instructions: Option<String>,
+    metadata: Option<Value>,
+    schema: Option<Value>,
+    /// The agent's own words.
+    response: Option<String>,
+    /// JSON that matches the schema, or a handler's result.
+    #[schema(value_type = Value)]
+    output: Option<Box<RawValue>>,
+    steps: Vec<Step>,
+    /// How many later steps are left out, to keep `steps` within 2 MiB.
+    steps_omitted: usize,
+    deliveries: Vec<DeliveryView>,
+}
+
+impl From<Run> for RunView {
+    fn from(run: Run) -> Self {
+        let duration_ms = run.outcome.as_ref().map(|outcome| outcome.duration_ms);
+        let outcome = run.outcome.unwrap_or_default();
+        let (error_kind, error) = outcome.failure.map(|failure| (failure.kind, failure.message)).unzip();
+        Self {
+            run_id: run.id.clone(),
+            id: run.id,
+            chat_id: run.chat,
+            status: run.status,
+            origin: run.origin,
+            model: run.plan.tier,
+            created_at: run.created.time,
+            duration_ms,
+            usage: outcome.usage,
+            repairs: outcome.repairs,
+            error,
+            error_kind,
+            request_id: run.progress.waiting_for,
+        }
+    }
+}
+
+impl RunDetail {
+    pub async fn load(store: &Store, run: Run) -> Result<Self> {
+        let deliveries = store.range::<Delivery>(Delivery::caused_by(&run.org, run.id.as_str()));
+        let (input, mut steps, deliveries) =
+            tokio::try_join!(Input::load(store, &run), Step::all(store, &run), deliveries)?;
+        let steps_omitted = steps.split_off(fitting(&steps, MOST_STEP_BYTES)).len();
+        Ok(Self {
+            message: input.message,
+            instructions: input.instructions,
+            metadata: input.metadata,
+            schema: input.schema,
+            response: run.outcome.as_ref().and_then(|outcome| outcome.response.clone()),
+            output: output_of(store, &run).await?,
+            steps,
+            steps_omitted,
+            deliveries: deliveries
+                .into_iter()
+                .map(|one| DeliveryView::new(one.record, &Endpoints::default()))
+                .collect(),
+            view: run.into(),
+        })
+    }
+}
+
+/// List runs
+#[utoipa::path(get, path = "/runs", security(("bearer" = ["read"])), params(RunFilter, Paging),
+    responses((status = 200, description = "A page of runs.", body = Listed<RunView>)))]
+async fn list_runs(
+    caller: Can<Read>,
+    State(admin): State<Admin>,
+    Params(filter): Params<RunFilter>,
+    paging: Paging,
+) -> Answer<Listed<RunView>> {
+    let statuses = one_or_all(filter.status, &RunStatus::ALL);
+    let window = paging.window(statuses.into_iter().map(|status| Run::list(&caller.org, status)))?;
+    paging.read(&admin.store, window, |run: Run| Some(run.into())).await.map(Json)
+}
+
+/// Show a run, with its steps and deliveries
+#[utoipa::path(get, path = "/runs/{id}", security(("bearer" = ["read"])),
+    responses((status = 200, description = "The run.", body = RunDetail)))]
+async fn get_run(caller: Can<Read>, State(admin): State<Admin>, Named(id): Named<RunId>) -> Answer<RunDetail> {
+    RunDetail::load(&admin.store, find_run(&admin, &caller.org, &id).await?.record).await.map(Json)
+}
+
+/// Cancel a run
+#[utoipa::path(post, path = "/runs/{id}/cancel", security(("bearer" = ["manage"])), responses(
+    (status = 202, description = "The run will stop.", body = RunView),
+    (status = 409, description = "The run has finished."),
+))]
+async fn cancel_run(caller: Can<Manage>, State(admin): State<Admin>, Named(id): Named<RunId>) -> WithStatus<RunView> {
+    until_settled(|| async {
+        let mut run = find_run(&admin, &caller.org, &id).await?;
+        if run.status.is_finished() {
+            return Err(ApiError::conflict("the run has already finished"));
+        }
+        run.progress.cancel_requested = true;
+        let mut changes = Changes::new();
+        if let Some(request) = &run.progress.waiting_for {
+            let mut request = admin.store.require::<Request>(&Request::key_of(&caller.org, request)).await?;
+            changes = request.close(&admin, &mut run, RequestStatus::Cancelled).await?;
+        } else {
+            changes.update(&run);
+        }
+        changes.wake(&run.record);
+        admin.commit(changes).await?;
+        accepted(run.record.into())
+    })
+    .await
+}
+
+/// Start a new run with the same input, in the same chat
+#[utoipa::path(post, path = "/runs/{id}/replay", security(("bearer" = ["manage"])),
+    responses((status = 202, description = "The new run.", body = RunView)))]
+async fn replay_run(caller: Can<Manage>, State(admin): State<Admin>, Named(id): Named<RunId>) -> WithStatus<RunView> {
+    let old = find_run(&admin, &caller.org, &id).await?.record;
+    // The old run's chunks expire with it.
+    let input = Input::load(&admin.store, &old).await?.stash(&admin.store).await?;
+    let (origin, plan) = (Origin { replay_of: Some(old.id), ..old.origin }, Plan { sync: false, ..old.plan });
+    let mut run = Run::new(old.org, RunId::random(), old.chat, origin, plan, input, admin.clock.moment());
+    if run.origin.kind == RunKind::Chat {
+        // Its prompt is a message that is in the chat already.
+        run.progress.started = old.progress.started;
+    }
+    admin.write(|changes| changes.start(&run)).await?;
+    accepted(run.into())
+}
+
+pub async fn find_run(admin: &Admin, org: &OrgId, id: &RunId) -> Result<Stored<Run>> {
+    find(admin, Run::key_of(org, id), "run").await
+}
+
+pub async fn output_of(store: &Store, run: &Run) -> Result<Option<Box<RawValue>>> {
+    match run.outcome.as_ref().and_then(|outcome| outcome.output.as_ref()) {
+        Some(output) => load_json(store, output).await.map(Some),
+        None => Ok(None),
+    }
+}

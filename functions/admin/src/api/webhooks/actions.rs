@@ -1,0 +1,143 @@
+//! What can be done to a webhook: test it, rotate its secret, and recover what it missed.
+
+use axum::Json;
+use axum::extract::State;
+use futures::{StreamExt, TryStreamExt, stream};
+use hookgate_core::clock::{DAY, Timestamp};
+use hookgate_core::config::{EndpointSpec, Format};
+use hookgate_core::gateway::{until_settled, won};
+use hookgate_core::id::{EndpointId, EventId};
+use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
+use hookgate_core::records::event::Event;
+use hookgate_core::secret::Secret;
+use hookgate_core::store::{Payload, Stored, Window};
+use hookgate_core::{Gateway, Invalid, signing};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
+
+use super::{check_active, check_not_from_config, find_endpoint, save};
+use crate::Admin;
+use crate::api::events::Published;
+use crate::api::{Answer, Routes, WithStatus, accepted};
+use crate::auth::{Can, Manage};
+use crate::error::Result;
+use crate::extract::{MaybeSent, Named, Sent};
+
+const MOST_RECOVERED: usize = 500;
+const RECOVERED_AT_ONCE: usize = 16;
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(test_webhook)).routes(routes!(rotate_webhook_secret)).routes(routes!(recover_webhook))
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewSecret {
+    /// One is made if this is omitted.
+    secret: Option<Secret>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct RotatedSecret {
+    /// The secret, if the gateway made it. It is shown only here.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    secret: Option<Secret>,
+    /// Until when the old secret signs as well.
+    previous_secret_expires_at: Option<Timestamp>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Recovery {
+    /// Deliveries made at this time or later.
+    since: Timestamp,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Recovered {
+    recovered: usize,
+    /// Whether dead deliveries remain, for another call.
+    more: bool,
+}
+
+/// Send a `webhook.test` event to this webhook alone
+#[utoipa::path(post, path = "/webhooks/{id}/test", security(("bearer" = ["manage"])), responses(
+    (status = 202, description = "The event.", body = Published),
+    (status = 409, description = "The webhook is inactive."),
+))]
+async fn test_webhook(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Named(id): Named<EndpointId>,
+) -> WithStatus<Published> {
+    check_active(&find_endpoint(&admin, &caller.org, &id).await?.record)?;
+    let payload = Payload::Inline(json!({"webhookId": id}).to_string());
+    let event = Event::new(caller.org.clone(), EventId::random(), "webhook.test".into(), payload, admin.clock.moment());
+    let event = Event { only: Some(id), ..event };
+    admin.write(|changes| changes.start(&event)).await?;
+    accepted(Published { id: event.id })
+}
+
+/// Replace a webhook's secret
+///
+/// A `standard` webhook signs with both secrets for 24 hours.
+#[utoipa::path(post, path = "/webhooks/{id}/rotate-secret", security(("bearer" = ["manage"])),
+    request_body = Option<NewSecret>, responses(
+    (status = 200, description = "Rotated.", body = RotatedSecret),
+    (status = 409, description = "The config owns the webhook."),
+))]
+async fn rotate_webhook_secret(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Named(id): Named<EndpointId>,
+    MaybeSent(given): MaybeSent<NewSecret>,
+) -> Answer<RotatedSecret> {
+    let secret = given.secret.clone().unwrap_or_else(signing::new_secret);
+    let is_real = !secret.expose().is_empty() && !secret.is_marker();
+    Invalid::unless(is_real, "secret", "must be the new secret; omit it to have one made")?;
+    let previous_secret_expires_at = until_settled(|| async {
+        let stored = find_endpoint(&admin, &caller.org, &id).await?;
+        check_not_from_config(&stored)?;
+        let old = stored.spec(&admin.vault)?;
+        let spec = EndpointSpec { secret: Some(secret.clone()), ..old.clone() };
+        spec.check(&admin.settings.egress_allow)?;
+        // A repeated call must not push the real old secret out of its last day.
+        let overlaps = stored.format == Format::Standard && spec != old;
+        let mut endpoint = stored.changed_to(&admin.vault, spec, admin.clock.now())?;
+        if overlaps {
+            endpoint.previous_secret = stored.secret.clone().map(|old| (old, endpoint.updated_at + DAY));
+        }
+        save(&admin, &endpoint, Some(stored.revision)).await.map(|()| endpoint.previous_secret.map(|(_, until)| until))
+    })
+    .await?;
+    Ok(Json(RotatedSecret { secret: given.secret.is_none().then_some(secret), previous_secret_expires_at }))
+}
+
+/// Send a webhook's dead deliveries again
+///
+/// One call takes up to 500.
+#[utoipa::path(post, path = "/webhooks/{id}/recover", security(("bearer" = ["manage"])), request_body = Recovery, responses(
+    (status = 202, description = "They are queued.", body = Recovered),
+    (status = 409, description = "The webhook is inactive."),
+))]
+async fn recover_webhook(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Named(id): Named<EndpointId>,
+    Sent(Recovery { since }): Sent<Recovery>,
+) -> WithStatus<Recovered> {
+    check_active(&find_endpoint(&admin, &caller.org, &id).await?.record)?;
+    let lists = vec![Delivery::list(&caller.org, Some(&id), DeliveryStatus::Dead)];
+    let dead = admin.store.page(&Window { lists, owned: true, since, before: None, limit: MOST_RECOVERED }).await?;
+    let oldest_first: Vec<_> = dead.records.into_iter().rev().map(|delivery| revive(&admin, delivery)).collect();
+    let revived: Vec<_> = stream::iter(oldest_first).buffer_unordered(RECOVERED_AT_ONCE).try_collect().await?;
+    accepted(Recovered { recovered: revived.into_iter().filter(|won| *won).count(), more: dead.next.is_some() })
+}
+
+/// False if someone else revived it first.
+async fn revive(gateway: &Gateway, mut delivery: Stored<Delivery>) -> Result<bool> {
+    Ok(won(delivery.revive(gateway).await)?)
+}

@@ -1,0 +1,147 @@
+//! Who is calling, and what they may do.
+
+mod jwks;
+mod login;
+
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use hookgate_core::cache::{Cache, FRESH};
+use hookgate_core::id::{KeyId, OrgId};
+use hookgate_core::json::name_of;
+use hookgate_core::records::api_key::{ApiKey, Capability};
+use hookgate_core::{Gateway, web};
+use http::request::Parts;
+
+use self::jwks::Jwks;
+use crate::Admin;
+use crate::error::{ApiError, Result};
+
+const UNKNOWN_KEY: &str = "the API key is not valid";
+
+pub struct Caller {
+    pub org: OrgId,
+    /// The id of the key, or the subject of the login token. The operator has none.
+    pub subject: Option<String>,
+    granted: Vec<Capability>,
+}
+
+impl Caller {
+    pub fn is_operator(&self) -> bool {
+        self.subject.is_none()
+    }
+
+    pub fn can(&self, capability: Capability) -> bool {
+        self.granted.contains(&capability) || self.granted.contains(&Capability::Manage)
+    }
+
+    /// Refuses the caller unless they have the capability that `action` needs.
+    pub fn require(&self, capability: Capability, action: &str) -> Result<()> {
+        if self.can(capability) {
+            return Ok(());
+        }
+        Err(ApiError::forbidden(format_args!("{action} needs the `{}` capability", name_of(&capability))))
+    }
+}
+
+impl FromRequestParts<Admin> for Caller {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self> {
+        let mut refusal = None;
+        for token in web::tokens(&parts.headers, "x-api-key").collect::<Vec<_>>() {
+            match admin.auth.identify(admin, token).await {
+                Ok(caller) => return Ok(caller),
+                Err(error) => refusal = refusal.or(Some(error)),
+            }
+        }
+        Err(refusal
+            .unwrap_or_else(|| ApiError::unauthorized("send an API key or a login token as `Authorization: Bearer`")))
+    }
+}
+
+/// A caller who has the capability `N`.
+pub struct Can<N>(Caller, PhantomData<N>);
+
+pub trait Need {
+    const CAPABILITY: Capability;
+}
+
+macro_rules! needs {
+    ($($name:ident),*) => {$(
+        pub enum $name {}
+
+        impl Need for $name {
+            const CAPABILITY: Capability = Capability::$name;
+        }
+    )*};
+}
+
+needs!(Read, Send, Author, Manage);
+
+impl<N> Deref for Can<N> {
+    type Target = Caller;
+
+    fn deref(&self) -> &Caller {
+        &self.0
+    }
+}
+
+impl<N: Need> FromRequestParts<Admin> for Can<N> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self> {
+        let caller = Caller::from_request_parts(parts, admin).await?;
+        caller.require(N::CAPABILITY, "this route").map(|()| Self(caller, PhantomData))
+    }
+}
+
+/// What this instance remembers of API keys and of the login provider's keys.
+#[derive(Default)]
+pub struct Authenticator {
+    /// `None` for a key that was deleted here.
+    keys: Cache<KeyId, Option<Arc<ApiKey>>>,
+    jwks: Jwks,
+}
+
+impl Authenticator {
+    /// Stops a deleted key at once. Other instances notice within [`FRESH`].
+    pub fn revoke(&self, gateway: &Gateway, id: KeyId) {
+        // Dated ahead, so that no read which is still in flight can bring the key back.
+        self.keys.insert(id, gateway.clock.now() + FRESH, None);
+    }
+
+    async fn identify(&self, gateway: &Gateway, token: &str) -> Result<Caller> {
+        if gateway.settings.admin_key.as_ref().is_some_and(|key| key.matches(token)) {
+            return Ok(Caller { org: OrgId::default(), subject: None, granted: vec![Capability::Manage] });
+        }
+        if let Some(id) = ApiKey::id_in(token) {
+            let key = self.key(gateway, id).await?.filter(|key| key.digest.matches(token));
+            let key = key.ok_or_else(|| ApiError::unauthorized(UNKNOWN_KEY))?;
+            return Ok(Caller {
+                org: key.org.clone(),
+                subject: Some(key.id.to_string()),
+                granted: key.capabilities.clone(),
+            });
+        }
+        match &gateway.settings.login {
+            Some(provider) if token.contains('.') => login::verify(gateway, &self.jwks, provider, token).await,
+            _ => Err(ApiError::unauthorized(UNKNOWN_KEY)),
+        }
+    }
+
+    async fn key(&self, gateway: &Gateway, id: KeyId) -> Result<Option<Arc<ApiKey>>> {
+        let now = gateway.clock.now();
+        if let Some(known) = self.keys.get(&id, now, FRESH) {
+            return Ok(known);
+        }
+        let key = gateway.store.get::<ApiKey>(&ApiKey::key_of(&id)).await?.map(|key| Arc::new(key.record));
+        // Made-up ids are not kept: they would crowd out the real ones.
+        if key.is_some() {
+            self.keys.insert(id, now, key.clone());
+        }
+        Ok(key)
+    }
+}

@@ -1,0 +1,88 @@
+//! Paths, queries and bodies into types, refused in the API's own error shape.
+
+use std::convert::Infallible;
+use std::fmt::Display;
+use std::str::FromStr;
+
+use axum::extract::{FromRequest, FromRequestParts, Path, Request};
+use hookgate_core::{body, json, web};
+use http::request::Parts;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer};
+use serde_json::{Map, Value};
+
+use crate::Admin;
+use crate::error::{ApiError, Result};
+
+const MOST_BODY_BYTES: usize = 1 << 20;
+
+/// The ids in the path. Text that could be no id names nothing, so it is 404.
+pub struct Named<T>(pub T);
+
+impl<T: DeserializeOwned + Send> FromRequestParts<Admin> for Named<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self> {
+        let path = Path::from_request_parts(parts, admin).await;
+        path.map(|Path(ids)| Self(ids)).map_err(|_| ApiError::not_found("id"))
+    }
+}
+
+/// The query. An empty value counts as absent, and a field that is not text needs [`parsed`].
+pub struct Params<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequestParts<Admin> for Params<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Admin) -> Result<Self> {
+        let pairs = url::form_urlencoded::parse(web::raw_query(parts).as_bytes());
+        let filled = pairs.filter(|(_, value)| !value.is_empty());
+        let fields: Map<_, _> = filled.map(|(name, value)| (name.into_owned(), value.into())).collect();
+        Ok(Self(json::from_value(&Value::Object(fields))?))
+    }
+}
+
+/// Reads a number or a boolean from a query's text.
+pub fn parsed<'de, T: FromStr<Err: Display>, D: Deserializer<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
+    String::deserialize(deserializer)?.parse().map(Some).map_err(serde::de::Error::custom)
+}
+
+/// A JSON body of at most `LIMIT` bytes.
+pub struct Sent<T, const LIMIT: usize = MOST_BODY_BYTES>(pub T);
+
+impl<T: DeserializeOwned, const LIMIT: usize> FromRequest<Admin> for Sent<T, LIMIT> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, _: &Admin) -> Result<Self> {
+        Ok(Self(json::from_str(&text(request, LIMIT).await?)?))
+    }
+}
+
+/// A JSON body that may be left out.
+pub struct MaybeSent<T>(pub T);
+
+impl<T: DeserializeOwned + Default> FromRequest<Admin> for MaybeSent<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, _: &Admin) -> Result<Self> {
+        let text = text(request, MOST_BODY_BYTES).await?;
+        let sent: Option<T> = if text.trim().is_empty() { None } else { json::from_str(&text)? };
+        Ok(Self(sent.unwrap_or_default()))
+    }
+}
+
+async fn text(request: Request, limit: usize) -> Result<String> {
+    let (parts, body) = request.into_parts();
+    Ok(body::text(&parts.headers, &web::read_body(body, limit).await?, limit)?)
+}
+
+/// The base URL at which callers reach the gateway.
+pub struct BaseUrl(pub String);
+
+impl FromRequestParts<Admin> for BaseUrl {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self, Infallible> {
+        Ok(Self(web::base_url(&admin.settings, parts)))
+    }
+}
