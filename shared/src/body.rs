@@ -49,8 +49,13 @@ impl Body {
         Ok(Self { value: Value::String(text.clone()), text, is_json: false })
     }
 
-    /// A form or query string. A repeated name gives an array, and a `payload` of JSON is the body.
-    pub fn from_form(form: &str, encoding: &'static Encoding) -> Result<Self, Invalid> {
+    /// A URL's query, read as a form.
+    pub fn from_query(query: &str) -> Result<Self, Invalid> {
+        Self::from_form(query, UTF_8)
+    }
+
+    /// A repeated name gives an array, and a `payload` of JSON is the body.
+    fn from_form(form: &str, encoding: &'static Encoding) -> Result<Self, Invalid> {
         let mut fields = Map::new();
         for pair in form.trim_end_matches(['\r', '\n']).split('&').filter(|pair| !pair.is_empty()) {
             let (name, value) = pair.split_once('=').unwrap_or((pair, ""));

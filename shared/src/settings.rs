@@ -38,7 +38,7 @@ pub struct Login {
 pub struct BedrockRole {
     pub organizations: Vec<OrgId>,
     pub region: String,
-    pub credentials: Option<Credentials>,
+    pub credentials: Credentials,
 }
 
 impl Settings {

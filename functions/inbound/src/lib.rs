@@ -1,1 +1,37 @@
+//! The inbound function: verify, de-duplicate, render, store, answer. It never calls a model.
 
+mod accept;
+mod automation;
+mod builtin;
+mod dialect;
+mod error;
+mod hook;
+mod mapped;
+mod outcome;
+mod refusals;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::routing::{any, get};
+use hookgate_core::Gateway;
+use hookgate_core::records::automation::ROUTE_PREFIX;
+
+use crate::refusals::RefusalLog;
+
+#[derive(Clone)]
+struct Inbound {
+    gateway: Gateway,
+    refusals: Arc<RefusalLog>,
+}
+
+/// Every route that a provider or caller is given.
+pub fn router(gateway: Gateway) -> Router {
+    Router::new()
+        .route("/healthz", get("ok"))
+        .route("/api/hooks/{*name}", any(hook::receive))
+        .route("/o/{org}/api/hooks/{*name}", any(hook::receive))
+        .route(&format!("{ROUTE_PREFIX}/{{*slug}}"), any(automation::fire))
+        .fallback(async || error::HookError::NotFound)
+        .with_state(Inbound { gateway, refusals: Arc::default() })
+}

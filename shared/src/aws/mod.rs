@@ -82,11 +82,8 @@ pub async fn connect() -> Result<Aws, Cause> {
     let organizations = variable("HOOKGATE_BEDROCK_ORGANIZATIONS").unwrap_or_default();
     let organizations =
         organizations.split([',', ' ']).filter(|name| !name.is_empty()).map(|name| OrgId::try_from(name.to_owned()));
-    settings.bedrock = Some(BedrockRole {
-        organizations: organizations.collect::<Result<_, _>>()?,
-        region,
-        credentials: Some(credentials),
-    });
+    settings.bedrock =
+        Some(BedrockRole { organizations: organizations.collect::<Result<_, _>>()?, region, credentials });
 
     let sqs = Arc::new(Sqs::from_env(&sdk));
     let gateway = Gateway::new(Parts {

@@ -45,24 +45,27 @@ impl Preset {
         presets::preset(schemes)
     }
 
-    /// When no scheme passes, the reason comes from the one that got furthest.
-    pub fn verify(
+    /// The secret that the request was signed with. When no scheme passes,
+    /// the reason comes from the one that got furthest.
+    pub fn verify<'a>(
         &self,
         request: &Signed<'_>,
-        secrets: &[Secret],
+        secrets: &'a [Secret],
         now: Timestamp,
         tolerance: Option<u32>,
-    ) -> Result<(), Unverified> {
+    ) -> Result<&'a Secret, Unverified> {
         let progress = |reason: &Unverified| match reason {
             Unverified::MissingHeader(_) => 0,
             Unverified::Malformed(_) => 1,
-            Unverified::Mismatch(_) => 2,
+            Unverified::Mismatch(_) | Unverified::WrongToken => 2,
             Unverified::Stale { .. } => 3,
         };
         let mut reasons = Vec::new();
-        for scheme in &self.schemes {
-            match scheme.verify(request, secrets, now, tolerance) {
-                Ok(()) => return Ok(()),
+        for (scheme, secret) in
+            self.schemes.iter().flat_map(|scheme| secrets.iter().map(move |secret| (scheme, secret)))
+        {
+            match scheme.verify(request, secret, now, tolerance) {
+                Ok(()) => return Ok(secret),
                 Err(reason) => reasons.push(reason),
             }
         }

@@ -110,6 +110,8 @@ pub enum Unverified {
     Malformed(String),
     #[error("the signature does not match; check the secret{0}")]
     Mismatch(String),
+    #[error("the token does not match")]
+    WrongToken,
     #[error("the timestamp is {off} s from now, and {tolerance} s are allowed")]
     Stale { off: u64, tolerance: u32 },
 }
@@ -119,7 +121,7 @@ impl Unverified {
         match self {
             Self::MissingHeader(_) => "missing_header",
             Self::Malformed(_) => "malformed_signature",
-            Self::Mismatch(_) => "mismatch",
+            Self::Mismatch(_) | Self::WrongToken => "mismatch",
             Self::Stale { .. } => "stale_timestamp",
         }
     }
@@ -166,7 +168,7 @@ impl Scheme {
     pub fn verify(
         &self,
         request: &Signed<'_>,
-        secrets: &[Secret],
+        secret: &Secret,
         now: Timestamp,
         tolerance: Option<u32>,
     ) -> Result<(), Unverified> {
@@ -183,8 +185,7 @@ impl Scheme {
             timestamp.as_deref().unwrap_or_default(),
             id.unwrap_or_default(),
         )?;
-        let mut keys = secrets.iter().filter_map(|secret| self.key_bytes(secret).ok());
-        if !keys.any(|key| texts.iter().any(|text| self.matches(&key, text, &signatures))) {
+        if !self.key_bytes(secret).is_ok_and(|key| texts.iter().any(|text| self.matches(&key, text, &signatures))) {
             let url = request.url.split('?').next().filter(|_| self.signed_text.contains("{url}"));
             return Err(Unverified::Mismatch(
                 url.map(|url| format!(", and that the provider calls {url} (HOOKGATE_PUBLIC_URL)")).unwrap_or_default(),

@@ -4,15 +4,19 @@
 //! It holds its latest attempt; earlier ones move to records of their own. A delivery that
 //! succeeds at once is therefore a single write.
 
+use std::time::Instant;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::RETENTION;
 use super::run::Recipient;
-use crate::clock::{Moment, Timestamp};
+use crate::clock::{Moment, Timestamp, millis};
+use crate::egress::{Outbound, Reply};
 use crate::id::{DeliveryId, EndpointId, EventId, OrgId};
 use crate::json::name_of;
 use crate::queue::{Job, Task};
+use crate::secret::Secret;
 use crate::store::{Changes, Key, Listing, Range, Record, Store, Stored, Work};
 use crate::{Gateway, Result};
 
@@ -102,6 +106,25 @@ pub struct Attempt {
 
 impl Attempt {
     pub const RESPONSE_BYTES: usize = 4096;
+
+    /// Sends a request and describes how it went, with `secrets` taken out of what the server said.
+    pub async fn make(gateway: &Gateway, outbound: Outbound, secrets: &[Secret]) -> (Self, Option<Reply>) {
+        let (at, began) = (gateway.clock.now(), Instant::now());
+        let reply = gateway.egress().send(outbound).await;
+        let mut attempt = Self { at, duration_ms: millis(began.elapsed()), ..Self::default() };
+        match &reply {
+            Ok(Reply { status, body, .. }) => {
+                let text =
+                    secrets.iter().fold(String::from_utf8_lossy(body).into_owned(), |text, secret| secret.scrub(&text));
+                attempt.response = text[..text.floor_char_boundary(Self::RESPONSE_BYTES)].to_owned();
+                attempt.status = Some(status.as_u16());
+                let note = if status.is_redirection() { "; redirects are not followed" } else { "" };
+                attempt.error = (!status.is_success()).then(|| format!("HTTP {status}{note}"));
+            }
+            Err(error) => attempt.error = Some(error.to_string()),
+        }
+        (attempt, reply.ok())
+    }
 }
 
 #[derive(Serialize, Deserialize)]

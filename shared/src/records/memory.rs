@@ -142,6 +142,10 @@ pub enum Stage {
     Facts {
         messages: Vec<Utterance>,
     },
+    /// A fact that the agent states itself, which needs no model.
+    Note {
+        content: String,
+    },
     Summaries {
         fact_ids: Vec<String>,
     },

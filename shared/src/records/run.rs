@@ -10,7 +10,7 @@ use super::step::Usage;
 use super::{PARTS_RETENTION, RETENTION};
 use crate::clock::{Moment, Timestamp};
 use crate::config::{Channel, MemoryPreset, Tier};
-use crate::id::{ChatId, OrgId, RequestId, RunId, UserId};
+use crate::id::{ChatId, MessageId, OrgId, RequestId, RunId, UserId};
 use crate::json::name_of;
 use crate::queue::{Job, Task};
 use crate::store::{Key, Listing, Payload, Record, Store, Work};
@@ -207,6 +207,11 @@ impl Run {
 
     pub fn list(org: &OrgId, status: RunStatus) -> String {
         format!("{org}#runs#{}", name_of(&status))
+    }
+
+    /// The id of the run's prompt in its chat.
+    pub fn prompt_id(&self) -> MessageId {
+        MessageId::derived(&[self.id.as_str()])
     }
 
     /// Takes a parked run back to the queue.

@@ -1,0 +1,108 @@
+//! `/_centraid-hook/<slug>`. The checks come in a fixed order: 405, 404, 401, disabled, 413, 429, 409.
+
+use axum::Json;
+use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, Request, State};
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use hookgate_core::body::{self, BodyError};
+use hookgate_core::clock::MINUTE;
+use hookgate_core::id::{RunId, check_name};
+use hookgate_core::lease::{Lease, Scope};
+use hookgate_core::records::automation::{Automation, Slug};
+use hookgate_core::records::run::Run;
+use hookgate_core::store::Key;
+use hookgate_core::telemetry::Metric;
+use hookgate_core::waiting::{self, Waited};
+use hookgate_core::{Gateway, web};
+use http::{HeaderMap, Method, StatusCode};
+use serde_json::json;
+
+use crate::Inbound;
+use crate::error::HookError;
+use crate::outcome::still_running;
+
+const BODY_LIMIT: usize = 64 << 10;
+const FIRES_A_MINUTE: u64 = 60;
+
+pub async fn fire(
+    State(inbound): State<Inbound>,
+    slug: Result<Path<String>, PathRejection>,
+    request: Request,
+) -> Response {
+    let (head, body) = request.into_parts();
+    let bytes = web::read_body(body, BODY_LIMIT).await;
+    let slug = slug.map(|Path(slug)| slug).unwrap_or_default();
+    let answer = async {
+        if head.method != Method::POST {
+            return Err(HookError::Method);
+        }
+        let automation = find(&inbound.gateway, &slug).await?;
+        let answer = admit(&inbound.gateway, &automation, &head.headers, bytes).await;
+        if let Err(error) = &answer {
+            inbound.refusals.note(&inbound.gateway, &automation.org, automation.chat().as_str(), error).await;
+        }
+        answer
+    };
+    answer.await.unwrap_or_else(|error| error.respond(|message| json!({"error": message})))
+}
+
+async fn find(gateway: &Gateway, slug: &str) -> Result<Automation, HookError> {
+    check_name(slug, "").map_err(|_| HookError::NotFound)?;
+    let owner = gateway.store.get::<Slug>(&Slug::key_of(slug)).await?.ok_or(HookError::NotFound)?;
+    let automation = gateway.store.get::<Automation>(&Automation::key_of(&owner.org, &owner.automation)).await?;
+    let current = |automation: &Automation| automation.webhook.as_ref().is_some_and(|webhook| webhook.slug == slug);
+    automation.map(|stored| stored.record).filter(current).ok_or(HookError::NotFound)
+}
+
+async fn admit(
+    gateway: &Gateway,
+    automation: &Automation,
+    headers: &HeaderMap,
+    bytes: Result<Bytes, BodyError>,
+) -> Result<Response, HookError> {
+    let (webhook, now) = (automation.webhook.as_ref().ok_or(HookError::NotFound)?, gateway.clock.now());
+    let secrets = || web::tokens(headers, "x-openclaw-webhook-secret");
+    if !secrets().any(|secret| webhook.accepts(secret.as_bytes(), now)) {
+        return Err(HookError::bad_token(secrets().next().is_some()));
+    }
+    if !automation.is_enabled() {
+        return Ok(Json(json!({"ok": false, "skipped": "automation disabled"})).into_response());
+    }
+    let text = body::text(headers, &bytes?, BODY_LIMIT)?;
+    let counter = Key::new(format_args!("#rate#slug#{}", webhook.slug), "counter");
+    let fires = gateway.store.count(&counter, 1, MINUTE).await?;
+    if fires.total > FIRES_A_MINUTE {
+        return Err(HookError::Limited {
+            wait: fires.ends.since(now).min(MINUTE),
+            status: StatusCode::TOO_MANY_REQUESTS,
+        });
+    }
+
+    let config = gateway.config(&automation.org).await?;
+    let run = automation.fire(gateway, &config, RunId::random(), text).await?;
+    let reservation =
+        Lease::reserve(gateway, Scope::chat(&run.org, &run.chat), run.id.as_str()).await?.ok_or(HookError::InFlight)?;
+    if let Err(error) = gateway.write(|changes| changes.create(&run)).await {
+        reservation.release().await;
+        return Err(error.into());
+    }
+    tracing::info!(run_id = %run.id, org = %run.org, automation = automation.name, "run accepted");
+    Metric::Accepted.add(1);
+    Ok(outcome(gateway, &run).await)
+}
+
+async fn outcome(gateway: &Gateway, run: &Run) -> Response {
+    let (status, error) = match waiting::run_now(gateway, run).await {
+        Ok(Waited::Finished(run)) => match run.outcome.and_then(|outcome| outcome.failure) {
+            None => return Json(json!({"ok": true, "runId": run.id})).into_response(),
+            Some(failure) => (StatusCode::INTERNAL_SERVER_ERROR, failure.message),
+        },
+        Ok(waited) => (StatusCode::GATEWAY_TIMEOUT, still_running(gateway, run, &waited)),
+        Err(error) => {
+            tracing::error!(%error, run_id = %run.id, "a waiting caller got no result");
+            (StatusCode::SERVICE_UNAVAILABLE, "the run is stored, but its result cannot be read now".to_owned())
+        }
+    };
+    (status, Json(json!({"ok": false, "runId": run.id, "error": error}))).into_response()
+}

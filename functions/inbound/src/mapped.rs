@@ -1,0 +1,91 @@
+//! A request to a mapping.
+
+use std::time::Duration;
+
+use axum::response::Response;
+use hookgate_core::body::Body;
+use hookgate_core::config::{HookAction, Mapping, Reading};
+use hookgate_core::id::EventId;
+use hookgate_core::provider::{Dialect, Signed};
+use hookgate_core::records::run::{Origin, RunKind};
+use hookgate_core::store::Key;
+use hookgate_core::telemetry::Metric;
+use hookgate_core::template::Sources;
+use hookgate_core::web;
+use http::{Method, StatusCode};
+use serde_json::json;
+
+use crate::accept::{self, Wanted};
+use crate::dialect::{self, Ack};
+use crate::error::HookError;
+use crate::hook::Call;
+
+pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) -> Result<Response, HookError> {
+    let dialect = mapping.preset().map_or(Dialect::Plain, |preset| preset.dialect);
+    let (headers, limit) = (&call.head.headers, mapping.body_limit(call.config));
+    let bytes = web::read_body(body, limit).await?;
+    if let Some(reply) = dialect::unsigned_handshake(dialect, mapping, &call.head, &bytes) {
+        return reply;
+    }
+    // Twilio can be set to send its fields in the query of a GET.
+    let in_query = dialect == Dialect::Twilio && call.head.method == Method::GET;
+    if !in_query {
+        call.require_post()?;
+    }
+    let secret = match mapping.preset() {
+        Some(preset) => {
+            let request = Signed { url: &web::public_url(&call.gateway.settings, &call.head), headers, body: &bytes };
+            Some(preset.verify(&request, mapping.secrets(), call.gateway.clock.now(), mapping.tolerance_seconds)?)
+        }
+        None => call.require_token().map(|()| None)?,
+    };
+    let body =
+        if in_query { Body::from_query(web::raw_query(&call.head))? } else { Body::decode(headers, &bytes, limit)? };
+    if let Some(reply) = secret.and_then(|secret| dialect::handshake(dialect, secret, &body.value)) {
+        return Ok(reply);
+    }
+
+    let ack = Ack::wanted_by(dialect, headers, &body.value);
+    let Reading { event, delivery_id, ignored_by } = mapping.read(headers, &body.value);
+    if let Some(filter) = ignored_by {
+        tracing::info!(hook = call.hook, event, filter, "request ignored");
+        return Ok(ack.respond(json!({"status": "ignored"})));
+    }
+    let key = delivery_id.as_deref().or(web::idempotency_key(headers)?);
+    limit_rate(&call, mapping, dialect).await?;
+    let kind = match mapping.action {
+        HookAction::Emit => return emit(&call, mapping.emitted_type(event.as_deref()), body, key, ack).await,
+        HookAction::Wake => RunKind::Wake,
+        HookAction::Agent => RunKind::Agent,
+    };
+    let sources = Sources { body: &body.value, headers, event: event.as_deref() };
+    let origin = Origin { event: event.clone(), ..Origin::new(kind, call.hook) };
+    let wanted = Wanted {
+        origin,
+        chat: mapping.chat(sources),
+        message: mapping.message(&body, sources),
+        options: mapping.options_for(sources),
+    };
+    Ok(accept::run(&call, wanted, key).await?.answer(call.gateway, mapping.provider.map(|_| ack)).await)
+}
+
+async fn emit(call: &Call<'_>, kind: String, body: Body, key: Option<&str>, ack: Ack) -> Result<Response, HookError> {
+    let id = key.map_or_else(EventId::random, |key| EventId::derived(&[call.org.as_str(), "hook", call.hook, key]));
+    call.gateway.publish(call.org, &id, kind, None, body.into_json()).await?;
+    tracing::info!(event_id = %id, org = %call.org, hook = call.hook, "event accepted");
+    Metric::Accepted.add(1);
+    Ok(ack.respond(json!({"status": "accepted", "eventId": id})))
+}
+
+async fn limit_rate(call: &Call<'_>, mapping: &Mapping, dialect: Dialect) -> Result<(), HookError> {
+    const WINDOW: Duration = Duration::from_secs(1);
+    let Some(limit) = mapping.rate_limit else { return Ok(()) };
+    let key = Key::new(format_args!("{}#rate#hook#{}", call.org, call.hook), "counter");
+    if call.gateway.store.count(&key, 1, WINDOW).await?.total <= limit.into() {
+        return Ok(());
+    }
+    // Alertmanager drops what got a 429, and retries a 503.
+    let status =
+        if dialect == Dialect::Alertmanager { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::TOO_MANY_REQUESTS };
+    Err(HookError::Limited { wait: WINDOW, status })
+}

@@ -1,0 +1,49 @@
+//! Keeps a sample of refusals, so that "why 401?" has an answer and a flood makes few writes.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use hookgate_core::Gateway;
+use hookgate_core::cache::lock;
+use hookgate_core::clock::Timestamp;
+use hookgate_core::gateway::won;
+use hookgate_core::id::OrgId;
+use hookgate_core::records::refusal::Refusal;
+use hookgate_core::sanitize::clip;
+use hookgate_core::telemetry::Metric;
+
+use crate::error::HookError;
+
+/// Only hooks that exist are noted, which bounds the map.
+#[derive(Default)]
+pub struct RefusalLog(Mutex<HashMap<(OrgId, String, &'static str), Recent>>);
+
+#[derive(Default)]
+struct Recent {
+    quiet_until: Timestamp,
+    skipped: u64,
+}
+
+impl RefusalLog {
+    pub async fn note(&self, gateway: &Gateway, org: &OrgId, hook: &str, error: &HookError) {
+        let Some((reason, detail)) = error.refusal() else { return };
+        let at = gateway.clock.moment();
+        let skipped = {
+            let mut log = lock(&self.0);
+            let recent = log.entry((org.clone(), hook.to_owned(), reason)).or_default();
+            if at.time < recent.quiet_until {
+                recent.skipped += 1;
+                return;
+            }
+            std::mem::replace(recent, Recent { quiet_until: at.time + Refusal::SLOT, skipped: 0 }).skipped
+        };
+        tracing::info!(%org, hook, reason, skipped, "request refused");
+        Metric::Refused.add(skipped + 1);
+        let (status, detail) = (error.status().as_u16(), clip(&detail, 500).into_owned());
+        let refusal =
+            Refusal { org: org.clone(), hook: hook.to_owned(), at, status, reason: reason.to_owned(), detail, skipped };
+        if let Err(error) = won(gateway.write(|changes| changes.create(&refusal)).await) {
+            tracing::warn!(%error, "a refusal was not stored");
+        }
+    }
+}
