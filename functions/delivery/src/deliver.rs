@@ -1,0 +1,217 @@
+//! One step of a delivery: attempt it, and store what became of it.
+
+use std::time::Duration;
+
+use hookgate_core::clock::{MINUTE, Moment, Timestamp};
+use hookgate_core::config::Format;
+use hookgate_core::egress::Outbound;
+use hookgate_core::gateway::won;
+use hookgate_core::id::{DeliveryId, EndpointId, EventId, OrgId};
+use hookgate_core::queue::{Job, Task};
+use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
+use hookgate_core::records::endpoint::Endpoint;
+use hookgate_core::records::event::{Event, Notice};
+use hookgate_core::secret::Secret;
+use hookgate_core::store::{Changes, Key, Record, Revision, Work};
+use hookgate_core::telemetry::Metric;
+use hookgate_core::{Result, signing};
+use serde_json::json;
+
+use crate::attempt::{self, Sent};
+use crate::retry::{Schedule, Verdict, judge};
+use crate::{Courier, channel, health, wire};
+
+/// What came of a delivery's turn.
+pub enum Tried {
+    Sent(Attempt, Verdict),
+    /// There is nobody to send it to.
+    Dropped(DeadReason),
+    /// The endpoint's rate limit is used up until then.
+    Deferred(Timestamp),
+}
+
+impl Courier {
+    pub(crate) async fn deliver(&self, job: &Job, id: &DeliveryId, step: u32) -> Result<()> {
+        let gateway = &self.gateway;
+        let turn = self.gates.turn(&job.group).await;
+        let stored = gateway.store.get::<Delivery>(&Delivery::key_of(&job.org, id)).await?;
+        let Some(mut delivery) =
+            stored.filter(|delivery| delivery.status == DeliveryStatus::Pending && delivery.step == step)
+        else {
+            return Ok(());
+        };
+        if gateway.clock.now() < delivery.due {
+            return gateway.enqueue(delivery.work()).await;
+        }
+        let tried = self.try_once(&mut delivery).await?;
+        drop(turn);
+        self.settle(delivery.record, Some(delivery.revision), tried).await
+    }
+
+    /// Revives a dead delivery whose pointer was moved back from the dead-letter queue.
+    pub(crate) async fn replay(&self, org: &OrgId, id: &DeliveryId, step: u32) -> Result<()> {
+        match self.gateway.store.get::<Delivery>(&Delivery::key_of(org, id)).await? {
+            Some(mut delivery) if delivery.status == DeliveryStatus::Dead && delivery.step == step => {
+                won(delivery.revive(&self.gateway).await).map(drop)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    async fn try_once(&self, delivery: &mut Delivery) -> Result<Tried> {
+        let (org, id) = (&delivery.org, &delivery.id);
+        if let Target::Endpoint { endpoint, event, .. } = &delivery.target {
+            return self.try_endpoint(org, endpoint, event, delivery.tries).await;
+        }
+        let config = self.gateway.config(org).await?;
+        let sent = match &mut delivery.target {
+            Target::Callback { url, body } => {
+                let timeout = Duration::from_millis(wire::default_timeout_ms(Format::Sha512).into());
+                Some(self.post(id, url, body, config.webhooks.callback_secret.as_slice(), timeout).await)
+            }
+            Target::PipelineHook { name, body: Some(body) } => {
+                match config.pipeline_hooks.iter().find(|hook| hook.name == *name) {
+                    Some(hook) => {
+                        Some(self.post(id, &hook.target_url, body, hook.secret.as_slice(), hook.timeout()).await)
+                    }
+                    None => None,
+                }
+            }
+            Target::Channel { recipient, text, parts_sent }
+                if let Some(channel) = config.channels.get(&recipient.channel) =>
+            {
+                let before = *parts_sent;
+                let sent = channel::send(&self.gateway, channel, recipient, text, parts_sent).await;
+                // Each part has the whole schedule to itself.
+                delivery.tries = if *parts_sent > before { 0 } else { delivery.tries };
+                Some(sent)
+            }
+            _ => None,
+        };
+        Ok(sent.map_or(Tried::Dropped(DeadReason::Removed), |sent| {
+            Tried::Sent(sent.attempt, judge(sent.outcome, Schedule::default(), delivery.tries + 1, rand::random()))
+        }))
+    }
+
+    async fn post(&self, id: &DeliveryId, url: &str, body: &str, secrets: &[Secret], timeout: Duration) -> Sent {
+        let headers = signing::standard_headers(secrets, id.as_str(), self.gateway.clock.now(), body.as_bytes());
+        let outbound =
+            Outbound::post_json(url, body.to_owned(), timeout, Attempt::RESPONSE_BYTES).with_headers(headers);
+        attempt::send(&self.gateway, outbound, secrets).await
+    }
+
+    async fn try_endpoint(&self, org: &OrgId, endpoint: &EndpointId, event: &EventId, tries: u32) -> Result<Tried> {
+        let (endpoints, store) = (self.gateway.endpoints(org).await?, &self.gateway.store);
+        let endpoint = match endpoints.iter().find(|known| known.id == *endpoint) {
+            Some(endpoint) if endpoint.active => endpoint,
+            Some(_) => return Ok(Tried::Dropped(DeadReason::Disabled)),
+            None => return Ok(Tried::Dropped(DeadReason::Removed)),
+        };
+        if let Some(time) = self.next_free_second(endpoint).await? {
+            return Ok(Tried::Deferred(time));
+        }
+        let Some(event) = store.get_even_expired::<Event>(&Event::key_of(org, event)).await? else {
+            return Ok(Tried::Dropped(DeadReason::Removed));
+        };
+        self.send_event(endpoint, &event, &store.load(&event.payload).await?, tries).await
+    }
+
+    /// Makes try number `tries + 1`.
+    pub(crate) async fn send_event(
+        &self,
+        endpoint: &Endpoint,
+        event: &Event,
+        payload: &str,
+        tries: u32,
+    ) -> Result<Tried> {
+        let (outbound, secrets) =
+            wire::request(&self.gateway.vault, endpoint, event, payload, self.gateway.clock.now())?;
+        let sent = attempt::send(&self.gateway, outbound, &secrets).await;
+        let verdict = judge(
+            sent.outcome,
+            Schedule { format: endpoint.format, policy: endpoint.retry_policy },
+            tries + 1,
+            rand::random(),
+        );
+        if let Err(error) = health::note(&self.gateway, endpoint, verdict).await {
+            tracing::warn!(%error, "the endpoint's health waits for its next attempt");
+        }
+        Ok(Tried::Sent(sent.attempt, verdict))
+    }
+
+    /// Takes a place in this second's count. Those over the limit are spread over the seconds after it.
+    async fn next_free_second(&self, endpoint: &Endpoint) -> Result<Option<Timestamp>> {
+        let Some(limit) = endpoint.rate_limit else { return Ok(None) };
+        let second = self.gateway.clock.now().seconds();
+        let key = Key::new(format_args!("{}#rate#{}#{second}", endpoint.org, endpoint.id), "counter");
+        let seconds_ahead =
+            self.gateway.store.count(&key, 1, MINUTE).await?.total.saturating_sub(1) / u64::from(limit.max(1));
+        Ok((seconds_ahead > 0).then(|| Timestamp((second + seconds_ahead) * 1000)))
+    }
+
+    /// Stores what became of a delivery that was read at `read`, or that is not stored yet.
+    pub(crate) async fn settle(&self, mut delivery: Delivery, read: Option<Revision>, tried: Tried) -> Result<()> {
+        let (gateway, now) = (&self.gateway, self.gateway.clock.now());
+        let mut changes = Changes::new();
+        let verdict = match tried {
+            Tried::Deferred(time) => {
+                return gateway.enqueue(delivery.work().map(|work| Work { due: Moment::new(time), ..work })).await;
+            }
+            Tried::Dropped(reason) => Verdict::Dead(reason),
+            Tried::Sent(attempt, verdict) => {
+                tracing::info!(delivery_id = %delivery.id, status = attempt.status, error = attempt.error, ?verdict, "attempt made");
+                if verdict == Verdict::Delivered { Metric::Delivered } else { Metric::AttemptsFailed }.add(1);
+                delivery.log(&mut changes, attempt);
+                verdict
+            }
+        };
+        delivery.step += 1;
+        delivery.due = now;
+        match verdict {
+            Verdict::Delivered => delivery.status = DeliveryStatus::Delivered,
+            Verdict::RetryAfter(wait) => delivery.due = now + wait,
+            Verdict::Dead(reason) => {
+                (delivery.status, delivery.dead_reason) = (DeliveryStatus::Dead, Some(reason));
+                if !matches!(reason, DeadReason::Disabled | DeadReason::Removed) {
+                    self.dead_letter(&delivery, &mut changes).await?;
+                }
+            }
+        }
+        if let (Verdict::RetryAfter(_), Some(_), Target::Endpoint { event, .. }) = (verdict, read, &delivery.target) {
+            gateway.keep_event(&delivery.org, event, delivery.due).await?;
+        }
+        changes.save(&delivery, read);
+        changes.wake(&delivery);
+        // If another worker stored its attempt first, that one carries the delivery on.
+        won(gateway.commit(changes).await).map(drop)
+    }
+
+    /// The pointer is sent before the delivery is marked dead: a spare pointer is stale, and a missing one is lost.
+    async fn dead_letter(&self, delivery: &Delivery, changes: &mut Changes) -> Result<()> {
+        let pointer = delivery.job(Task::Replay { id: delivery.id.clone(), step: delivery.step });
+        self.gateway.queue.send(vec![(pointer, Duration::ZERO)]).await?;
+        Metric::DeliveriesDead.add(1);
+        let event = match &delivery.target {
+            Target::Endpoint { event_type, .. } if event_type == "delivery.dead" => return Ok(()),
+            Target::Endpoint { event, .. } => Some(event),
+            _ => None,
+        };
+        let last = delivery.last_attempt.as_ref();
+        let payload = json!({
+            "deliveryId": delivery.id,
+            "webhookId": delivery.endpoint(),
+            "eventId": event,
+            "reason": delivery.dead_reason,
+            "attempts": last.map(|last| last.number),
+            "error": last.map(|last| &last.error),
+        });
+        changes.notify(Notice {
+            org: delivery.org.clone(),
+            kind: "delivery.dead",
+            chat: None,
+            payload,
+            about: delivery.endpoint().cloned(),
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! Turns an event into its deliveries.
+//!
+//! For a few healthy endpoints the first attempt is made here and the delivery is written once,
+//! after it. Otherwise each delivery is written as pending and queued in its endpoint's own group,
+//! where a slow endpoint holds back nobody else. The event is closed last, so a crash repeats the
+//! fan-out, and the derived ids keep that from doubling anything.
+
+use futures::future::join_all;
+use hookgate_core::Result;
+use hookgate_core::gateway::won;
+use hookgate_core::id::{DeliveryId, EventId, OrgId};
+use hookgate_core::queue::Task;
+use hookgate_core::records::delivery::{Delivery, Target};
+use hookgate_core::records::endpoint::Endpoint;
+use hookgate_core::records::event::Event;
+use hookgate_core::records::{PARTS_RETENTION, RETENTION};
+use hookgate_core::store::{Record, Work};
+use serde_json::Value;
+
+use crate::Courier;
+
+const MOST_ATTEMPTED_AT_ONCE: usize = 4;
+const WRITTEN_AT_ONCE: usize = 50;
+
+impl Courier {
+    pub(crate) async fn fan_out(&self, org: &OrgId, id: &EventId) -> Result<()> {
+        let (gateway, key) = (&self.gateway, Event::key_of(org, id));
+        let (event, endpoints) = tokio::try_join!(gateway.store.get::<Event>(&key), gateway.endpoints(org))?;
+        let Some(mut event) = event.filter(|event| event.kept_until.is_none()) else { return Ok(()) };
+
+        let mut targets: Vec<&Endpoint> =
+            endpoints.iter().map(|stored| &stored.record).filter(|endpoint| endpoint.subscribes_to(&event)).collect();
+        let payload = if targets.is_empty() { String::new() } else { gateway.store.load(&event.payload).await? };
+        if event.only.is_none() && targets.iter().any(|endpoint| endpoint.when.is_some()) {
+            let value: Value = serde_json::from_str(&payload).unwrap_or_default();
+            targets.retain(|endpoint| endpoint.accepts(&value));
+        }
+        let is_small = targets.len() <= MOST_ATTEMPTED_AT_ONCE;
+        let (now, later): (Vec<_>, Vec<_>) = targets
+            .into_iter()
+            .partition(|endpoint| is_small && endpoint.failing.is_none() && endpoint.rate_limit.is_none());
+        for batch in later.chunks(WRITTEN_AT_ONCE) {
+            self.queue(batch.iter().map(|endpoint| self.delivery(&event, endpoint))).await?;
+        }
+        join_all(now.iter().map(|endpoint| self.attempt_now(&event, endpoint, &payload)))
+            .await
+            .into_iter()
+            .collect::<Result<()>>()?;
+
+        let now = gateway.clock.now();
+        if event.round == 0 && now.since(event.created.time) > RETENTION / 2 {
+            gateway.store.keep(&event.payload, now + PARTS_RETENTION).await?;
+        }
+        event.kept_until = Some(now + RETENTION);
+        won(gateway.write(|changes| changes.update(&event)).await).map(drop)
+    }
+
+    fn delivery(&self, event: &Event, endpoint: &Endpoint) -> Delivery {
+        let endpoint_part = endpoint.id.as_str().trim_start_matches("wh_");
+        let slot = if event.round == 0 { endpoint_part.to_owned() } else { format!("{endpoint_part}-{}", event.round) };
+        let target =
+            Target::Endpoint { endpoint: endpoint.id.clone(), event: event.id.clone(), event_type: event.kind.clone() };
+        Delivery::new(&event.org, DeliveryId::new(event.id.as_str(), &slot), target, self.gateway.clock.moment())
+    }
+
+    async fn attempt_now(&self, event: &Event, endpoint: &Endpoint, payload: &str) -> Result<()> {
+        let delivery = self.delivery(event, endpoint);
+        let receiver = delivery.job(Task::FanOut { id: event.id.clone() }).group;
+        let Some(turn) = self.gates.turn_soon(&receiver).await else { return self.queue([delivery]).await };
+        let tried = self.send_event(endpoint, event, payload, 0).await?;
+        drop(turn);
+        self.settle(delivery, None, tried).await
+    }
+
+    /// Writes the deliveries one by one, which costs half of a transaction, and queues them together.
+    async fn queue(&self, deliveries: impl IntoIterator<Item = Delivery>) -> Result<()> {
+        let create = async |delivery: Delivery| -> Result<Option<Work>> {
+            let is_new = won(self.gateway.write(|changes| changes.create(&delivery)).await)?;
+            Ok(delivery.work().filter(|_| is_new))
+        };
+        let written = join_all(deliveries.into_iter().map(create)).await;
+        let work: Vec<_> = written.iter().flatten().flatten().cloned().collect();
+        self.gateway.enqueue(work).await?;
+        written.into_iter().try_for_each(|written| written.map(drop))
+    }
+}
