@@ -1,1 +1,37 @@
+//! The agent function: executes one stored run, or one stage after another of the memory pipeline.
 
+// The compiler lays out the nested futures of a run recursively.
+#![recursion_limit = "256"]
+
+mod handler;
+mod memory;
+mod model;
+mod prompt;
+mod repair;
+mod run;
+mod session;
+mod tools;
+mod turn;
+
+use hookgate_core::invoke::{Answer, Invocation};
+use hookgate_core::queue::{Handled, Job, Task};
+use hookgate_core::{Error, Gateway, Result};
+
+/// Works one message of the runs queue.
+pub async fn handle(gateway: &Gateway, job: Job) -> Result<Handled> {
+    match &job.task {
+        Task::Run { id } => run::execute(gateway, &job.org, id).await,
+        Task::Remember { id } => memory::work(gateway, &job.org, id).await,
+        _ => Err(Error::unreadable("a queue message", "it belongs on the deliveries queue")),
+    }
+}
+
+/// Answers a caller who is waiting.
+pub async fn invoke(gateway: &Gateway, invocation: Invocation) -> Result<Answer> {
+    Ok(match invocation {
+        Invocation::Run { org, id } => Answer::Handled(run::execute(gateway, &org, &id).await?),
+        Invocation::CheckHandler { source } => {
+            handler::check(source).await.map_or_else(Answer::Refused, |()| Answer::Handled(Handled::Done))
+        }
+    })
+}

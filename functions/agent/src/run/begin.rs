@@ -1,0 +1,74 @@
+//! Marks a run as running. The first time, its prompt joins the chat in the same write.
+
+use hookgate_core::gateway::until_settled;
+use hookgate_core::lease::Lease;
+use hookgate_core::records::MOST_CRASHES;
+use hookgate_core::records::chat::{Message, OpenChat, Role};
+use hookgate_core::records::run::{Input, Run, RunKind, RunStatus};
+use hookgate_core::records::step::Step;
+use hookgate_core::store::{Changes, Record, Stored};
+use hookgate_core::{Gateway, Result};
+
+pub struct Begun {
+    pub run: Stored<Run>,
+    pub input: Input,
+    /// What earlier workers did.
+    pub steps: Vec<Step>,
+    /// Whether the chat can have messages from before this run.
+    pub has_history: bool,
+}
+
+impl Begun {
+    /// An automation cannot resume, so its first crash is its last.
+    pub fn crashed_out(&self) -> bool {
+        self.run.progress.crashes >= if self.run.origin.kind == RunKind::Automation { 1 } else { MOST_CRASHES }
+    }
+}
+
+/// `None` if the run no longer needs a worker.
+pub async fn begin(gateway: &Gateway, lease: &Lease, run: Stored<Run>) -> Result<Option<Begun>> {
+    let (key, mut known) = (run.key(), Some(run));
+    until_settled(|| {
+        let (known, key) = (known.take(), &key);
+        async move {
+            match known {
+                Some(run) => try_begin(gateway, lease, run).await,
+                None => try_begin(gateway, lease, gateway.store.require(key).await?).await,
+            }
+        }
+    })
+    .await
+}
+
+async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Result<Option<Begun>> {
+    if !matches!(run.status, RunStatus::Queued | RunStatus::Running) {
+        return Ok(None);
+    }
+    let input = Input::load(&gateway.store, &run).await?;
+    let steps = if run.progress.started.is_some() { Step::all(&gateway.store, &run).await? } else { Vec::new() };
+    if run.status == RunStatus::Running {
+        tracing::warn!("taking over from a worker that crashed");
+        let made_progress = steps.len() > run.progress.steps_at_crash;
+        run.progress.crashes = if made_progress { 1 } else { run.progress.crashes + 1 };
+        run.progress.steps_at_crash = steps.len();
+    }
+    let (mut changes, now) = (Changes::new(), gateway.clock.moment());
+    let mut has_history = run.origin.kind != RunKind::Automation;
+    if run.progress.started.is_none() && has_history {
+        let mut open = OpenChat::load(&gateway.store, &mut changes, &run.org, &run.chat, now).await?;
+        let message = Message {
+            id: run.prompt_id(),
+            run: Some(run.id.clone()),
+            metadata: input.metadata.clone(),
+            ..Message::new(&open.chat, Role::User, &input.message, now)
+        };
+        has_history = !open.is_new();
+        open.chat.post(&mut changes, &message);
+        open.save(&mut changes);
+    }
+    run.progress.started.get_or_insert(now);
+    run.status = RunStatus::Running;
+    run.revision = changes.update(&run);
+    lease.commit(changes).await?;
+    Ok(Some(Begun { run, input, steps, has_history }))
+}

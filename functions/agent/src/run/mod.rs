@@ -1,0 +1,97 @@
+//! A run's life in one worker: take the chat, begin, work until there is an ending, store it.
+//!
+//! Every write depends on the chat's lease, and the last one releases it. A worker that finds the
+//! run `running` is taking over from one that crashed.
+
+mod begin;
+mod end;
+mod work;
+
+use std::time::Duration;
+
+use hookgate_core::gateway::until_settled;
+use hookgate_core::id::{OrgId, RunId};
+use hookgate_core::lease::{Lease, Scope};
+use hookgate_core::queue::Handled;
+use hookgate_core::records::request::{Request, RequestStatus};
+use hookgate_core::records::run::{Failure, FailureKind, Run, RunKind, RunStatus};
+use hookgate_core::records::step::Step;
+use hookgate_core::store::{Changes, Key, Record, Stored};
+use hookgate_core::{Error, Gateway, Result};
+
+use self::end::Ending;
+
+/// A chat is often free again in a moment, sooner than the queue could bring the message back.
+const WAITS_FOR_CHAT: [Duration; 4] =
+    [Duration::from_millis(20), Duration::from_millis(50), Duration::from_millis(130), Duration::from_millis(300)];
+
+#[tracing::instrument(name = "run", skip_all, fields(run_id = %id, %org))]
+pub async fn execute(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Handled> {
+    let Some(run) = until_settled(|| ready(gateway, org, id)).await? else { return Ok(Handled::Done) };
+    let Some(lease) = take_chat(gateway, &run).await? else { return Ok(Handled::Busy) };
+    let key = run.key();
+    match Box::pin(execute_held(gateway, &lease, run)).await {
+        Ok(()) => Ok(Handled::Done),
+        Err(Error::LeaseLost) => Ok(Handled::Busy),
+        Err(error) => {
+            if let Err(error) = hand_back(gateway, &lease, &key).await {
+                tracing::warn!(%error, "the run was not handed back, and will count as crashed");
+                lease.release().await;
+            }
+            Err(error)
+        }
+    }
+}
+
+/// The run, if it needs a worker. What needs no chat is dealt with here: an expiry, or a cancel while queued.
+async fn ready(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Option<Stored<Run>>> {
+    let Some(mut run) = gateway.store.get::<Run>(&Run::key_of(org, id)).await? else { return Ok(None) };
+    match (run.status, run.progress.waiting_for.clone()) {
+        (RunStatus::Waiting, Some(request)) if gateway.clock.now() >= run.due.time => {
+            let mut request = gateway.store.require::<Request>(&Request::key_of(org, &request)).await?;
+            gateway.commit(request.close(gateway, &mut run, RequestStatus::Expired).await?).await?;
+            gateway.store.get(&run.key()).await
+        }
+        (RunStatus::Queued, _) if run.progress.cancel_requested => {
+            let ending = Ending::failed(cancelled(), &Step::all(&gateway.store, &run).await?);
+            gateway.commit(end::changes(gateway, run, &ending).await?).await.map(|()| None)
+        }
+        (RunStatus::Queued | RunStatus::Running, _) => Ok(Some(run)),
+        _ => Ok(None),
+    }
+}
+
+async fn take_chat(gateway: &Gateway, run: &Run) -> Result<Option<Lease>> {
+    let acquire = || Lease::acquire(gateway, Scope::chat(&run.org, &run.chat), run.id.as_str());
+    for wait in WAITS_FOR_CHAT {
+        if let Some(lease) = acquire().await? {
+            return Ok(Some(lease));
+        }
+        tokio::time::sleep(wait).await;
+    }
+    acquire().await
+}
+
+async fn execute_held(gateway: &Gateway, lease: &Lease, run: Stored<Run>) -> Result<()> {
+    let Some(begun) = begin::begin(gateway, lease, run).await? else {
+        lease.release().await;
+        return Ok(());
+    };
+    let ending = lease.hold(work::work(gateway, lease, &begun)).await?;
+    end::store(gateway, lease, begun.run, &ending).await
+}
+
+/// After trouble with the store, puts the run back in the queue so that it does not count as a crash.
+/// An automation stays as it is: its handler must not run twice.
+async fn hand_back(gateway: &Gateway, lease: &Lease, key: &Key) -> Result<()> {
+    let (mut run, mut changes) = (gateway.store.require::<Run>(key).await?, Changes::new());
+    if run.status == RunStatus::Running && run.origin.kind != RunKind::Automation {
+        run.status = RunStatus::Queued;
+        changes.update(&run);
+    }
+    lease.commit_and_release(changes).await
+}
+
+fn cancelled() -> Failure {
+    Failure::new(FailureKind::Cancelled, "the run was cancelled")
+}

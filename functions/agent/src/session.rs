@@ -1,0 +1,90 @@
+//! What one worker has in hand while it talks to a model: its limits, and the steps so far.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use hookgate_core::clock::{Timestamp, millis};
+use hookgate_core::config::Config;
+use hookgate_core::id::{OrgId, RunId};
+use hookgate_core::lease::Lease;
+use hookgate_core::records::request::Request;
+use hookgate_core::records::run::{Failure, FailureKind};
+use hookgate_core::records::step::{Action, Step, StepRecord};
+use hookgate_core::store::{Changes, back_off};
+use hookgate_core::{Error, Gateway, Result};
+use tokio::time::Instant;
+
+/// Why work ends before it has a result.
+#[derive(Debug)]
+pub enum Stop {
+    /// The run fails, and that is its outcome.
+    Failed(Failure),
+    /// The run waits for a person.
+    Park(Box<Request>),
+    /// The gateway is at fault, and another worker will carry on.
+    Trouble(Error),
+}
+
+impl Stop {
+    pub fn failed(kind: FailureKind, message: impl Into<String>) -> Self {
+        Self::Failed(Failure::new(kind, message))
+    }
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Trouble(error)
+    }
+}
+
+pub struct Session<'a> {
+    pub gateway: &'a Gateway,
+    pub org: &'a OrgId,
+    pub config: Arc<Config>,
+    pub deadline: Instant,
+    pub steps: Vec<Step>,
+    /// The answer that the model is streaming, for when it is cut short.
+    pub draft: Mutex<String>,
+    /// The run that steps are stored under. The memory pipeline stores none.
+    journal: Option<(&'a Lease, &'a RunId)>,
+}
+
+impl<'a> Session<'a> {
+    pub async fn new(gateway: &'a Gateway, org: &'a OrgId, time: Duration) -> Result<Self> {
+        let (config, deadline) = (gateway.config(org).await?, Instant::now() + time);
+        Ok(Self { gateway, org, config, deadline, steps: Vec::new(), draft: Mutex::default(), journal: None })
+    }
+
+    /// Stores each further step under `run`, after the `steps` that it has.
+    pub fn journaled(self, lease: &'a Lease, run: &'a RunId, steps: Vec<Step>) -> Self {
+        Self { journal: Some((lease, run)), steps, ..self }
+    }
+
+    /// Adds a step that began at `at`.
+    pub async fn record(&mut self, at: Timestamp, action: Action) -> Result<()> {
+        let step = Step { at, duration_ms: millis(self.gateway.clock.now().since(at)), action };
+        if let Some((lease, run)) = self.journal {
+            let record =
+                StepRecord { org: self.org.clone(), run: run.clone(), index: self.steps.len(), step: step.clone() };
+            persistently(|| {
+                let mut changes = Changes::new();
+                changes.put(&record);
+                lease.commit(changes)
+            })
+            .await?;
+        }
+        self.steps.push(step);
+        Ok(())
+    }
+}
+
+/// Retries a write that is safe to repeat, because losing it would repeat a tool call or a paid model call.
+pub async fn persistently<T, F: Future<Output = Result<T>>>(mut write: impl FnMut() -> F) -> Result<T> {
+    for round in 5..8 {
+        match write().await {
+            Err(Error::Service { .. }) => back_off(round).await,
+            settled => return settled,
+        }
+    }
+    write().await
+}

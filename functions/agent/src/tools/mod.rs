@@ -1,0 +1,140 @@
+//! The tools of a run: those of the MCP servers, `ask_user`, and `memory`.
+
+mod mcp;
+mod person;
+
+use std::collections::BTreeMap;
+
+use futures::future::join_all;
+use genai::chat::Tool;
+use hookgate_core::records::request::RequestKind;
+use hookgate_core::records::run::{Run, RunKind};
+use hookgate_core::records::step::{Action, ToolCall, ToolResult};
+use hookgate_core::sanitize::{clean, clip};
+
+use self::mcp::Connection;
+use crate::memory;
+use crate::session::{Session, Stop};
+
+const MOST_RESULT_BYTES: usize = 64 << 10;
+/// The most that the model APIs take.
+const MOST_TOOLS: usize = 128;
+
+/// What a tool says, or what went wrong. Either way the model is told.
+pub type Said = Result<String, String>;
+
+enum Source {
+    AskUser,
+    Memory,
+    Mcp { connection: usize, name: String, needs_approval: bool },
+}
+
+pub struct Toolbox<'a> {
+    run: &'a Run,
+    connections: Vec<Connection>,
+    tools: BTreeMap<String, (Tool, Source)>,
+}
+
+impl<'a> Toolbox<'a> {
+    /// A server that cannot be reached is left out, and the run's steps say so.
+    pub async fn open(session: &mut Session<'_>, run: &'a Run) -> Result<Self, Stop> {
+        let (config, began) = (session.config.clone(), session.gateway.clock.now());
+        let may_park = run.origin.kind != RunKind::Automation;
+        let mut toolbox = Self { run, connections: Vec::new(), tools: BTreeMap::new() };
+        if may_park && config.agent.ask_user != Some(false) {
+            toolbox.tools.insert(person::NAME.to_owned(), (person::definition(), Source::AskUser));
+        }
+        if run.plan.memory.budget().is_some() {
+            toolbox.tools.insert(memory::tool::NAME.to_owned(), (memory::tool::definition(), Source::Memory));
+        }
+        let servers = &config.agent.mcp_servers;
+        for (server, opened) in
+            servers.iter().zip(join_all(servers.iter().map(|server| Connection::open(session.gateway, server))).await)
+        {
+            let (connection, offered) = match opened {
+                Ok(opened) => opened,
+                Err(why) => {
+                    tracing::warn!(server = server.name, "an MCP server is unavailable");
+                    session
+                        .record(
+                            began,
+                            Action::Log {
+                                lines: vec![format!("the MCP server {} is unavailable: {why}", server.name)],
+                            },
+                        )
+                        .await?;
+                    continue;
+                }
+            };
+            let usable = offered
+                .into_iter()
+                .filter(|tool| server.allows(&tool.name) && (may_park || !server.needs_approval(&tool.name)));
+            for tool in usable.take(MOST_TOOLS - toolbox.tools.len()) {
+                // A name that an earlier server claims is prefixed even while that server is down, so
+                // that a stored call never reaches another server's tool.
+                let mut earlier = servers.iter().take_while(|other| other.name != server.name);
+                let is_taken = toolbox.tools.contains_key(tool.name.as_ref())
+                    || earlier.any(|other| other.tools.iter().any(|name| *name == tool.name));
+                let shown = plain_name(&if is_taken {
+                    format!("{}_{}", server.name, tool.name)
+                } else {
+                    tool.name.to_string()
+                });
+                let definition = Tool::new(shown.as_str())
+                    .with_description(tool.description.unwrap_or_default())
+                    .with_schema((*tool.input_schema).clone().into());
+                let source = Source::Mcp {
+                    connection: toolbox.connections.len(),
+                    needs_approval: server.needs_approval(&tool.name),
+                    name: tool.name.into_owned(),
+                };
+                toolbox.tools.entry(shown).or_insert((definition, source));
+            }
+            toolbox.connections.push(connection);
+        }
+        Ok(toolbox)
+    }
+
+    pub fn definitions(&self) -> Vec<Tool> {
+        self.tools.values().map(|(definition, _)| definition.clone()).collect()
+    }
+
+    pub async fn call(&self, session: &Session<'_>, call: &ToolCall) -> Result<ToolResult, Stop> {
+        let said = self.dispatch(session, call).await?;
+        let (Ok(text) | Err(text)) = &said;
+        let result = clean(&clip(text, MOST_RESULT_BYTES)).into_owned();
+        Ok(ToolResult { call_id: call.id.clone(), name: call.name.clone(), result, is_error: said.is_err() })
+    }
+
+    async fn dispatch(&self, session: &Session<'_>, call: &ToolCall) -> Result<Said, Stop> {
+        let Some((_, source)) = self.tools.get(&call.name) else {
+            return Ok(Err(format!("there is no tool named `{}`", call.name)));
+        };
+        let Some(arguments) = call.arguments.as_object() else {
+            return Ok(Err("the arguments must be a JSON object".to_owned()));
+        };
+        // The call's number within the run names what it causes, the same on every resume.
+        let ordinal = session.steps.iter().filter(|step| matches!(step.action, Action::Tool(_))).count().to_string();
+        Ok(match source {
+            Source::AskUser => person::ask(session, self.run, &ordinal, call, RequestKind::TextInput).await?,
+            Source::Memory => memory::tool::call(session.gateway, self.run, &ordinal, &call.arguments).await?,
+            Source::Mcp { connection, name, needs_approval } => {
+                if *needs_approval
+                    && let Err(refusal) =
+                        person::ask(session, self.run, &ordinal, call, RequestKind::Confirmation).await?
+                {
+                    return Ok(Err(refusal));
+                }
+                self.connections[*connection].call(name, arguments.clone()).await
+            }
+        })
+    }
+}
+
+/// A name that every model API takes.
+fn plain_name(name: &str) -> String {
+    name.chars()
+        .map(|character| if character.is_ascii_alphanumeric() || character == '-' { character } else { '_' })
+        .take(64)
+        .collect()
+}
