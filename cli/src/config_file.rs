@@ -1,0 +1,112 @@
+//! Reads a config file: YAML or JSON, in UTF-8 or UTF-16, with `${NAME}` filled from the environment.
+
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use hookgate_core::Invalid;
+use hookgate_core::body::decode_text;
+use hookgate_core::config::Config;
+use serde_json::Value;
+
+const MOST_BYTES: u64 = 2 << 20;
+
+/// The file as JSON that is known to have a config's shape.
+pub fn load(path: &Path) -> Result<Value> {
+    let read = || {
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
+        ensure!(bytes.len() as u64 <= MOST_BYTES, "it is larger than {MOST_BYTES} bytes");
+        parse(&decode_text(&bytes, None)?, &|name| std::env::var(name).ok())
+    };
+    read().with_context(|| path.display().to_string())
+}
+
+pub fn parse(text: &str, environment: &dyn Fn(&str) -> Option<String>) -> Result<Value> {
+    // A snippet of the file could show a secret.
+    let options =
+        serde_saphyr::options! { with_snippet: false, strict_booleans: true, leading_zero_numbers_as_strings: true };
+    let mut config = match serde_json::from_str(text).or_else(|_| serde_saphyr::from_str_with_options(text, options)) {
+        Ok(Value::Null) => Value::Object(Default::default()),
+        Ok(config) => config,
+        Err(error) => return Err(anyhow!("not valid YAML or JSON: {error}")),
+    };
+    let mut scalars = Vec::new();
+    fill(&mut config, &Place::default(), environment, &mut scalars)?;
+    // `maxPayloadSize: ${LIMIT}` wants a number and `token: ${PIN}` a string, and only the types can tell.
+    while let Err(error) = Config::from_value(&config) {
+        let index = scalars.iter().position(|(place, _)| place.shown == error.field).ok_or(error)?;
+        let (place, scalar) = scalars.swap_remove(index);
+        if let Some(value) = config.pointer_mut(&place.pointer) {
+            *value = scalar;
+        }
+    }
+    Ok(config)
+}
+
+/// Where a value is, as errors name it and as a JSON pointer.
+#[derive(Default, Clone)]
+struct Place {
+    shown: String,
+    pointer: String,
+}
+
+/// Fills every string. Those that come out as a number or a boolean are noted in `scalars`.
+fn fill(
+    value: &mut Value,
+    place: &Place,
+    environment: &dyn Fn(&str) -> Option<String>,
+    scalars: &mut Vec<(Place, Value)>,
+) -> Result<(), Invalid> {
+    let within =
+        |shown: String, step: &dyn std::fmt::Display| Place { shown, pointer: format!("{}/{step}", place.pointer) };
+    match value {
+        Value::String(text) if text.contains("${") => {
+            *text = expand(text, environment).map_err(|error| error.within(&place.shown))?;
+            let scalar =
+                serde_json::from_str(text).ok().filter(|value: &Value| value.is_number() || value.is_boolean());
+            scalars.extend(scalar.map(|scalar| (place.clone(), scalar)));
+        }
+        Value::Array(items) => {
+            for (index, item) in items.iter_mut().enumerate() {
+                fill(item, &within(format!("{}[{index}]", place.shown), &index), environment, scalars)?;
+            }
+        }
+        Value::Object(fields) => {
+            for (key, field) in fields {
+                let dot = if place.shown.is_empty() { "" } else { "." };
+                fill(field, &within(format!("{}{dot}{key}", place.shown), key), environment, scalars)?;
+            }
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// `$${` stands for a plain `${`. So does `${` before anything but a name, as in the template `${data.amount}`.
+fn expand(text: &str, environment: &dyn Fn(&str) -> Option<String>) -> Result<String, Invalid> {
+    let is_name =
+        |name: &str| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    let (mut filled, mut rest) = (String::new(), text);
+    while let Some((before, after)) = rest.split_once("${") {
+        match (before.strip_suffix('$'), after.split_once('}').filter(|(name, _)| is_name(name))) {
+            (None, Some((name, after))) => {
+                let unset = || {
+                    Invalid::new(
+                        "",
+                        format_args!(
+                            "the environment variable {name} is not set; export it, or write $${{{name}}} for plain text"
+                        ),
+                    )
+                };
+                filled.extend([before, &environment(name).ok_or_else(unset)?]);
+                rest = after;
+            }
+            (escaped, _) => {
+                filled.extend([escaped.unwrap_or(before), "${"]);
+                rest = after;
+            }
+        }
+    }
+    Ok(filled + rest)
+}

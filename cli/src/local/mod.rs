@@ -1,0 +1,103 @@
+//! All four functions in one process: the same store code on an embedded engine, timers in place of
+//! SQS, and a function call in place of a Lambda invoke.
+
+mod connector;
+mod engine;
+mod folder;
+mod queue;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::serve::ListenerExt;
+use futures::future::BoxFuture;
+use hookgate_core::clock::{Clock, MINUTE};
+use hookgate_core::gateway::Parts;
+use hookgate_core::invoke::{Answer, Invocation, Invoker};
+use hookgate_core::queue::{Job, Lane, Queue};
+use hookgate_core::secret::Secret;
+use hookgate_core::settings::Settings;
+use hookgate_core::vault::Vault;
+use hookgate_core::{Error, Gateway, Result};
+use hookgate_delivery::Courier;
+use tokio::net::TcpListener;
+
+pub use self::connector::{Reply, Table, store};
+pub use self::engine::{Engine, TABLE};
+pub use self::folder::DataFolder;
+pub use self::queue::LocalQueue;
+
+/// What an instance is made from. `table` and `sender` are where a test counts calls and injects faults.
+pub struct Setup {
+    pub table: Arc<dyn Table>,
+    /// The queue that this instance works.
+    pub queue: LocalQueue,
+    /// The way to that queue.
+    pub sender: Arc<dyn Queue>,
+    pub clock: Clock,
+    pub master_key: Secret,
+    pub settings: Settings,
+}
+
+/// A whole gateway.
+pub struct Instance {
+    pub gateway: Gateway,
+    pub router: Router,
+}
+
+impl Instance {
+    pub fn new(setup: Setup) -> Self {
+        let gateway = Gateway::new(Parts {
+            store: store(setup.table, setup.clock.clone()),
+            queue: setup.sender,
+            invoker: Box::new(Call),
+            vault: Vault::new(&setup.master_key),
+            clock: setup.clock,
+            settings: setup.settings,
+        });
+        let workers = Arc::new((gateway.clone(), Courier::new(gateway.clone())));
+        setup.queue.work_with(move |job: Job| {
+            let workers = workers.clone();
+            Box::pin(async move {
+                match job.lane() {
+                    Lane::Runs => Box::pin(hookgate_agent::handle(&workers.0, job)).await,
+                    Lane::Deliveries | Lane::DeadDeliveries => Box::pin(workers.1.handle(job)).await,
+                }
+            })
+        });
+        let router = hookgate_inbound::router(gateway.clone()).merge(hookgate_admin::router(gateway.clone()));
+        Self { gateway, router }
+    }
+
+    pub async fn serve(&self, listener: TcpListener) -> std::io::Result<()> {
+        axum::serve(listener.tap_io(|stream| drop(stream.set_nodelay(true))), self.router.clone()).await
+    }
+
+    /// What AWS does on a schedule: the sweep each minute, and the removal of expired items. That
+    /// waits an hour, so that work resumed after a long stop first renews what it needs.
+    pub async fn keep_house(&self, engine: &Engine) -> ! {
+        let clock = &self.gateway.clock;
+        loop {
+            for _ in 0..60 {
+                clock.sleep_until(clock.now() + MINUTE).await;
+                if let Err(error) = hookgate_delivery::sweep(&self.gateway).await {
+                    tracing::error!(%error, "the sweep failed");
+                }
+            }
+            if let Err(error) = engine.remove_expired().await {
+                tracing::error!(%error, "expired items were not removed");
+            }
+        }
+    }
+}
+
+struct Call;
+
+impl Invoker for Call {
+    fn invoke<'a>(&'a self, gateway: &'a Gateway, invocation: Invocation) -> BoxFuture<'a, Result<Answer>> {
+        let gateway = gateway.clone();
+        // A task of its own, so that the run goes on if the caller hangs up.
+        let task = tokio::spawn(Box::pin(async move { hookgate_agent::invoke(&gateway, invocation).await }));
+        Box::pin(async { task.await.map_err(|error| Error::service("Invoke", error))? })
+    }
+}

@@ -1,0 +1,178 @@
+//! The queues, in memory. They may forget, since the table refills them at start and the sweep later.
+//!
+//! As on SQS, a group of the runs queue goes one message at a time, the groups of the deliveries
+//! queue share fairly, and a message that keeps failing ends among the dead letters.
+
+use std::collections::{HashMap, VecDeque};
+use std::panic::AssertUnwindSafe;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use hookgate_core::cache::lock;
+use hookgate_core::clock::Clock;
+use hookgate_core::queue::{Handled, Job, Lane, Queue, Task, retry_delay};
+use hookgate_core::{Error, Result};
+use tokio::sync::Semaphore;
+
+/// Past this, work waits in the table for the sweep, and memory stays flat.
+const MOST_MESSAGES: usize = 50_000;
+const MOST_DEAD_LETTERS: usize = 1000;
+const RUNS_AT_ONCE: usize = 64;
+const DELIVERIES_AT_ONCE: usize = 256;
+const FAN_OUTS_AT_ONCE: usize = 64;
+
+type Worker = Box<dyn Fn(Job) -> BoxFuture<'static, Result<Handled>> + Send + Sync>;
+
+/// Clones share the queues.
+#[derive(Clone)]
+pub struct LocalQueue(Arc<Shared>);
+
+struct Shared {
+    clock: Clock,
+    worker: OnceLock<Worker>,
+    groups: Mutex<HashMap<String, Group>>,
+    dead_letters: Mutex<VecDeque<Job>>,
+    runs: Semaphore,
+    deliveries: Semaphore,
+    messages: AtomicUsize,
+}
+
+#[derive(Default)]
+struct Group {
+    waiting: VecDeque<Job>,
+    consumers: usize,
+    /// Consumers whose message failed, and that wait to try it again.
+    resting: usize,
+}
+
+impl LocalQueue {
+    pub fn new(clock: Clock) -> Self {
+        Self(Arc::new(Shared {
+            clock,
+            worker: OnceLock::new(),
+            groups: Mutex::default(),
+            dead_letters: Mutex::default(),
+            runs: Semaphore::new(RUNS_AT_ONCE),
+            deliveries: Semaphore::new(DELIVERIES_AT_ONCE),
+            messages: AtomicUsize::new(0),
+        }))
+    }
+
+    pub(super) fn work_with(
+        &self,
+        worker: impl Fn(Job) -> BoxFuture<'static, Result<Handled>> + Send + Sync + 'static,
+    ) {
+        self.0.worker.get_or_init(|| Box::new(worker));
+    }
+
+    /// Whether nothing will happen until the clock moves or a message is sent.
+    pub fn is_idle(&self) -> bool {
+        lock(&self.0.groups).values().all(|group| group.consumers == group.resting)
+    }
+
+    pub fn dead_letters(&self) -> Vec<Job> {
+        lock(&self.0.dead_letters).iter().cloned().collect()
+    }
+
+    /// Moves the dead letters to their work queues.
+    pub fn redrive(&self) {
+        for job in std::mem::take(&mut *lock(&self.0.dead_letters)) {
+            self.0.messages.fetch_add(1, Ordering::Relaxed);
+            self.arrive(job);
+        }
+    }
+
+    fn accept(&self, job: Job, delay: Duration) -> Result<()> {
+        if job.lane() == Lane::DeadDeliveries {
+            self.bury(job);
+            return Ok(());
+        }
+        let has_room = |count| (count < MOST_MESSAGES).then_some(count + 1);
+        self.0
+            .messages
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, has_room)
+            .map_err(|_| Error::service("queueing", "the queue is full"))?;
+        if delay.is_zero() || job.lane() == Lane::Runs {
+            self.arrive(job);
+        } else {
+            let (queue, due) = (self.clone(), self.0.clock.now() + delay);
+            tokio::spawn(async move {
+                queue.0.clock.sleep_until(due).await;
+                queue.arrive(job);
+            });
+        }
+        Ok(())
+    }
+
+    fn arrive(&self, job: Job) {
+        let most_consumers = match job.task {
+            Task::Run { .. } | Task::Remember { .. } => 1,
+            Task::FanOut { .. } => FAN_OUTS_AT_ONCE,
+            Task::Deliver { .. } | Task::Replay { .. } => hookgate_delivery::PER_RECEIVER,
+        };
+        let name = job.group.clone();
+        let mut groups = lock(&self.0.groups);
+        let group = groups.entry(name.clone()).or_default();
+        group.waiting.push_back(job);
+        if group.consumers < most_consumers {
+            group.consumers += 1;
+            tokio::spawn(self.clone().consume(name));
+        }
+    }
+
+    async fn consume(self, group: String) {
+        while let Some(job) = self.next_in(&group) {
+            self.deliver(job).await;
+            self.0.messages.fetch_sub(1, Ordering::Relaxed);
+        }
+    }
+
+    fn next_in(&self, name: &str) -> Option<Job> {
+        let mut groups = lock(&self.0.groups);
+        let group = groups.get_mut(name)?;
+        let next = group.waiting.pop_front();
+        group.consumers -= usize::from(next.is_none());
+        if group.consumers == 0 {
+            groups.remove(name);
+        }
+        next
+    }
+
+    async fn deliver(&self, job: Job) {
+        let (slots, most_receives) =
+            if job.lane() == Lane::Runs { (&self.0.runs, 100) } else { (&self.0.deliveries, 10) };
+        let Some(worker) = self.0.worker.get() else { return };
+        for receives in 1..=most_receives {
+            let slot = slots.acquire().await;
+            match AssertUnwindSafe(worker(job.clone())).catch_unwind().await {
+                Ok(Ok(Handled::Done)) => return,
+                Ok(Ok(Handled::Busy)) => {}
+                Ok(Err(error)) => tracing::error!(%error, task = ?job.task, "a job failed and will be tried again"),
+                Err(_) => tracing::error!(task = ?job.task, "a job panicked and will be tried again"),
+            }
+            drop(slot);
+            let again = self.0.clock.now() + retry_delay(receives);
+            lock(&self.0.groups).entry(job.group.clone()).and_modify(|group| group.resting += 1);
+            self.0.clock.sleep_until(again).await;
+            lock(&self.0.groups).entry(job.group.clone()).and_modify(|group| group.resting -= 1);
+        }
+        self.bury(job);
+    }
+
+    fn bury(&self, job: Job) {
+        let mut dead = lock(&self.0.dead_letters);
+        if dead.len() == MOST_DEAD_LETTERS {
+            dead.pop_front();
+        }
+        dead.push_back(job);
+    }
+}
+
+impl Queue for LocalQueue {
+    fn send(&self, jobs: Vec<(Job, Duration)>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(std::future::ready(jobs.into_iter().try_for_each(|(job, delay)| self.accept(job, delay))))
+    }
+}
