@@ -330,12 +330,9 @@ Resources:
             Statement:
               - Effect: Allow
                 Action:
-                  - dynamodb:BatchGetItem
-                  - dynamodb:ConditionCheckItem
                   - dynamodb:DeleteItem
                   - dynamodb:GetItem
                   - dynamodb:PutItem
-                  - dynamodb:Query
                   - dynamodb:UpdateItem
                 Resource: {"Fn::GetAtt": [Table, Arn]}
               - Effect: Allow
@@ -416,11 +413,6 @@ Resources:
                   - dynamodb:UpdateItem
                 Resource: {"Fn::GetAtt": [Table, Arn]}
               - Effect: Allow
-                Action: dynamodb:Query
-                Resource:
-                  - Fn::Sub: ${Table.Arn}/index/list
-                  - Fn::Sub: ${Table.Arn}/index/owned
-              - Effect: Allow
                 Action: sqs:SendMessage
                 Resource:
                   - Fn::GetAtt: [RunsQueue, Arn]
@@ -464,9 +456,6 @@ Resources:
             Statement:
               - Effect: Allow
                 Action:
-                  - dynamodb:BatchGetItem
-                  - dynamodb:ConditionCheckItem
-                  - dynamodb:DeleteItem
                   - dynamodb:GetItem
                   - dynamodb:PutItem
                   - dynamodb:Query
