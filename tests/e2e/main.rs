@@ -1,0 +1,8 @@
+//! The end-to-end tests. They are one binary, because linking is the slow part.
+
+mod main_job;
+
+/// The `hookgate` command line, with an empty environment.
+fn hookgate() -> std::process::Command {
+    hookgate_tests::clean_command(env!("CARGO_BIN_EXE_hookgate-under-test"))
+}

@@ -1,0 +1,54 @@
+//! A small MCP server with the tools `lookup`, `restart`, `broken` and `hidden`.
+
+use axum::Json;
+use axum::response::IntoResponse;
+use http::{Method, StatusCode};
+use serde_json::{Value, json};
+
+use crate::Receiver;
+
+pub struct McpServer(pub Receiver);
+
+impl McpServer {
+    pub async fn start() -> Self {
+        let receiver = Receiver::answering(|request| {
+            let message = request.json();
+            let (params, id) = (&message["params"], &message["id"]);
+            let tool = |name| json!({"name": name, "description": format!("The {name} tool."), "inputSchema": {"type": "object"}});
+            let result = match message["method"].as_str() {
+                _ if request.method != Method::POST => return StatusCode::METHOD_NOT_ALLOWED.into_response(),
+                _ if id.is_null() => return StatusCode::ACCEPTED.into_response(),
+                Some("initialize") => {
+                    json!({"protocolVersion": "2025-06-18", "capabilities": {"tools": {}}, "serverInfo": {"name": "ops", "version": "1"}})
+                }
+                Some("tools/list") => json!({"tools": (["lookup", "restart", "broken", "hidden"].map(tool))}),
+                Some("tools/call") => {
+                    let text = format!("{} did {}", params["name"].as_str().unwrap(), params["arguments"]);
+                    json!({"content": [{"type": "text", "text": text}], "isError": params["name"] == "broken"})
+                }
+                _ => {
+                    return Json(
+                        json!({"jsonrpc": "2.0", "id": id, "error": {"code": -32601, "message": "Method not found"}}),
+                    )
+                    .into_response();
+                }
+            };
+            Json(json!({"jsonrpc": "2.0", "id": id, "result": result})).into_response()
+        });
+        Self(receiver.await)
+    }
+
+    /// The `agent` part of a config: `hidden` is not allowed, and `restart` needs approval.
+    pub fn config(&self) -> Value {
+        json!({"mcpServers": [{"name": "ops", "url": self.0.url, "tools": ["lookup", "restart", "broken"], "requireApproval": ["restart"]}]})
+    }
+
+    /// The names of the tools that were called.
+    pub fn calls(&self) -> Vec<String> {
+        let messages = self.0.received().into_iter().map(|request| request.json());
+        messages
+            .filter(|message| message["method"] == "tools/call")
+            .map(|message| message["params"]["name"].as_str().unwrap().to_owned())
+            .collect()
+    }
+}
