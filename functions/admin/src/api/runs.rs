@@ -6,6 +6,7 @@ use hookgate_core::clock::Timestamp;
 use hookgate_core::config::Tier;
 use hookgate_core::gateway::until_settled;
 use hookgate_core::id::{ChatId, OrgId, RequestId, RunId};
+use hookgate_core::invoke::Invocation;
 use hookgate_core::records::delivery::Delivery;
 use hookgate_core::records::directory::Endpoints;
 use hookgate_core::records::request::{Request, RequestStatus};
@@ -175,6 +176,13 @@ async fn cancel_run(caller: Can<Manage>, State(admin): State<Admin>, Named(id): 
         }
         changes.wake(&run.record);
         admin.commit(changes).await?;
+        if run.status == RunStatus::Queued {
+            // Its message waits behind the chat's other runs, and a cancel should not.
+            let invocation = Invocation::Run { org: run.org.clone(), id: run.id.clone() };
+            if let Err(error) = admin.invoker.invoke(&admin, invocation).await {
+                tracing::warn!(%error, "the cancel waits for the run's turn");
+            }
+        }
         accepted(run.record.into())
     })
     .await
