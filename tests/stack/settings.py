@@ -1,0 +1,31 @@
+"""The config that the stack runs with."""
+
+import base64
+from typing import Any
+
+TOKEN = "stack-hook-token"
+BEARER = {"authorization": f"Bearer {TOKEN}"}
+GITHUB_SECRET = "stack-github-secret"
+SIGNING_SECRET = "whsec_" + base64.b64encode(b"the stack test's signing secret.").decode()
+MODEL_KEY = "stack-model-key"
+
+
+def config(model: str, receiver: str) -> dict[str, Any]:
+    pushes = {
+        "name": "pushes",
+        "action": "agent",
+        "authMode": "hmac",
+        "hmacHeader": "x-hub-signature-256",
+        "hmacPrefix": "sha256=",
+        "hmacSecret": GITHUB_SECRET,
+        "messageTemplate": "{pusher.name} pushed to {repository.full_name}",
+        "callbackUrl": f"{receiver}/pushes",
+    }
+    github = {"name": "github", "provider": "github", "secret": GITHUB_SECRET, "action": "emit", "rateLimit": 100}
+    issues = {"name": "issues", "url": f"{receiver}/issues", "events": ["github.*"]}
+    return {
+        "webhooks": {"enabled": True, "token": TOKEN, "callbackSecret": SIGNING_SECRET, "mappings": [pushes, github]},
+        "models": {"balanced": {"provider": "openai", "model": "scripted", "baseUrl": model, "apiKey": MODEL_KEY}},
+        "agent": {"dailyTokenBudget": 1_000_000},
+        "endpoints": [issues | {"format": "standard", "secret": SIGNING_SECRET}],
+    }

@@ -1,0 +1,92 @@
+"""The deployed stack, as its users and its operator reach it."""
+
+import contextlib
+import json
+import platform
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlsplit
+
+from emulator import Emulator
+from loopback import Message, eventually, send
+
+NAME = "hookgate"
+FUNCTIONS = ["inbound", "long-wait", "admin", "agent", "delivery"]
+
+
+class Stack:
+    def __init__(self, aws: Emulator) -> None:
+        self.aws = aws
+        self.sqs, self.functions = aws.client("sqs"), aws.client("lambda")
+        architecture = "arm64" if platform.machine() == "aarch64" else "x86_64"
+        parameters = [f"Architecture={architecture}", "EgressAllow=127.0.0.1/32", "BedrockOrganizations=default"]
+        aws.tool("sam", "deploy", "--template", "infra/template.yaml", "--parameter-overrides", *parameters)
+        outputs = aws.client("cloudformation").describe_stacks(StackName=NAME)["Stacks"][0]["Outputs"]
+        self.outputs = {output["OutputKey"]: output["OutputValue"] for output in outputs}
+        secret = aws.client("secretsmanager").get_secret_value(SecretId=self.outputs["AdminKeySecret"])
+        self.admin_key = secret["SecretString"]
+        # CloudFormation turns a parameter into a number where one is due. ministack keeps the text, and trips on it.
+        poller = self.poller("delivery")
+        cap = int(poller["ScalingConfig"]["MaximumConcurrency"])
+        self.functions.update_event_source_mapping(UUID=poller["UUID"], ScalingConfig={"MaximumConcurrency": cap})
+
+    def request(
+        self, method: str, path: str, body: Any = b"", headers: dict[str, str] | None = None, door: str = "ApiUrl"
+    ) -> Message:
+        """A request to the URL in the output `door`. A body that is not bytes is sent as JSON."""
+        own = {"host": urlsplit(self.outputs[door]).netloc, "content-type": "application/json"}
+        body = body if isinstance(body, bytes) else json.dumps(body).encode()
+        return send(self.aws.port, method, path, own | (headers or {}), body)
+
+    def api(self, method: str, path: str, body: Any = b"") -> Any:
+        """A call to the management API with the operator's key, which must succeed."""
+        reply = self.request(method, f"/api/v1{path}", body, {"authorization": f"Bearer {self.admin_key}"})
+        assert reply.status < 300, f"{method} {path}: {reply.status} {reply.body!r}"
+        return reply.json() if reply.body else None
+
+    def reaches(self, path: str, status: str, seconds: float = 60) -> Any:
+        """The record at `path`, once it has `status`."""
+
+        def look() -> Any:
+            record = self.api("GET", path)
+            return record if record["status"] == status else None
+
+        return eventually(f"{path} to be {status}", look, seconds)
+
+    def configuration(self, function: str) -> dict[str, Any]:
+        return self.functions.get_function_configuration(FunctionName=f"{NAME}-{function}")
+
+    def poller(self, function: str) -> dict[str, Any]:
+        [mapping] = self.functions.list_event_source_mappings(FunctionName=f"{NAME}-{function}")["EventSourceMappings"]
+        return mapping
+
+    @contextlib.contextmanager
+    def paused(self, function: str) -> Iterator[None]:
+        """Leaves the messages for `function` in its queue."""
+        poller = self.poller(function)["UUID"]
+        self.functions.update_event_source_mapping(UUID=poller, Enabled=False)
+        try:
+            yield
+        finally:
+            self.functions.update_event_source_mapping(UUID=poller, Enabled=True)
+
+    def queue(self, name: str) -> str:
+        return self.sqs.get_queue_url(QueueName=self.outputs[f"{name}QueueArn"].rsplit(":", 1)[1])["QueueUrl"]
+
+    def take(self, queue: str) -> list[str]:
+        """Removes the messages that are waiting in a queue, and returns their bodies."""
+        url = self.queue(queue)
+        messages = self.sqs.receive_message(QueueUrl=url, MaxNumberOfMessages=10).get("Messages", [])
+        for message in messages:
+            self.sqs.delete_message(QueueUrl=url, ReceiptHandle=message["ReceiptHandle"])
+        return [message["Body"] for message in messages]
+
+    def metrics(self) -> list[dict[str, Any]]:
+        """The log lines in CloudWatch's embedded metric format."""
+        return [json.loads(line) for line in self.log_lines() if line.startswith('{"_aws"')]
+
+    def log_lines(self) -> list[str]:
+        pages = (
+            self.aws.client("logs").get_paginator("filter_log_events").paginate(logGroupName=self.outputs["LogGroup"])
+        )
+        return [line for page in pages for event in page["events"] for line in event["message"].splitlines()]

@@ -1,0 +1,74 @@
+"""Webhooks in, through API Gateway and the long-wait URL."""
+
+import hmac
+import json
+
+from standardwebhooks import Webhook
+
+from settings import BEARER, GITHUB_SECRET, MODEL_KEY, SIGNING_SECRET
+
+
+def from_github(event, payload):
+    body = json.dumps(payload, ensure_ascii=False).encode()
+    signature = hmac.new(GITHUB_SECRET.encode(), body, "sha256").hexdigest()
+    return body, {"x-github-event": event, "x-hub-signature-256": f"sha256={signature}"}
+
+
+def test_a_signed_push_reaches_the_callback_after_one_failed_delivery(stack, model, receiver):
+    model.script("Zoë pushed to octo/site", "One commit, a typo fix.")
+    receiver.failures["/pushes"] = [500]
+    body, headers = from_github("push", {"pusher": {"name": "Zoë"}, "repository": {"full_name": "octo/site"}})
+
+    assert stack.request("POST", "/api/hooks/pushes", body.replace(b"site", b"sitf"), headers).status == 401
+    accepted = stack.request("POST", "/api/hooks/pushes", body, headers)
+    assert accepted.status == 202
+
+    failed, retried = receiver.gets("/pushes", 2)
+    result = Webhook(SIGNING_SECRET).verify(retried.body, retried.headers)
+    assert result["runId"] == accepted.headers["x-golemcore-run-id"]
+    assert (result["status"], result["response"]) == ("completed", "One commit, a typo fix.")
+    assert (failed.body, failed.headers["webhook-id"]) == (retried.body, retried.headers["webhook-id"])
+    assert len(model.asked("pushed to octo/")) == 1
+    assert model.requests[-1].headers["authorization"] == f"Bearer {MODEL_KEY}"
+
+
+def test_a_caller_at_the_long_wait_url_gets_the_reply(stack, model):
+    model.script("capital of Peru", "Lima.")
+    question = {"message": "What is the capital of Peru?", "syncResponse": True}
+    # With the queue's worker stopped, only a direct invoke can answer.
+    with stack.paused("agent"):
+        reply = stack.request("POST", "/api/hooks/agent", question, BEARER, door="LongWaitUrl")
+    assert (reply.status, reply.body) == (200, b"Lima.")
+
+
+def test_a_reply_that_breaks_its_schema_is_repaired(stack, model):
+    model.script("severity", '{"severity": "dire"}', '{"severity": "high"}')
+    schema = {"type": "object", "required": ["severity"], "properties": {"severity": {"enum": ["low", "high"]}}}
+    question = {"message": "Rate the outage.", "syncResponse": True, "responseJsonSchema": schema}
+    reply = stack.request("POST", "/api/hooks/agent", question, BEARER)
+    assert (reply.status, reply.json()) == (200, {"severity": "high"})
+    assert reply.headers["x-golemcore-schema-repair-attempts"] == "1"
+
+
+def test_a_preset_publishes_the_providers_event_once(stack, receiver):
+    payload = {"action": "opened", "issue": {"number": 7}}
+    body, headers = from_github("issues", payload)
+    headers["x-github-delivery"] = "72d3162e-cc78-11e3-81ab-4c9367dc0958"
+    first, repeat = (stack.request("POST", "/api/hooks/github", body, headers) for _ in range(2))
+    assert (first.status, repeat.status) == (200, 200)
+    assert first.json()["eventId"] == repeat.json()["eventId"]
+
+    [delivery] = receiver.gets("/issues")
+    event = Webhook(SIGNING_SECRET).verify(delivery.body, delivery.headers)
+    assert event["type"].startswith("github.issues")
+    assert event["data"] == payload
+
+
+def test_another_organization_has_hooks_of_its_own(stack):
+    key = stack.api("POST", "/keys", {"name": "acme", "capabilities": ["manage"], "organizationId": "acme"})["key"]
+    config = {"webhooks": {"enabled": True, "token": "acme-hook-token"}, "models": {"balanced": {"provider": "echo"}}}
+    assert stack.request("PUT", "/api/v1/config", config, {"x-api-key": key}).status == 200
+
+    path, wake = "/o/acme/api/hooks/wake", {"text": "The build is green."}
+    assert stack.request("POST", path, wake, BEARER).status == 401
+    assert stack.request("POST", path, wake, {"authorization": "Bearer acme-hook-token"}).status == 200
