@@ -29,7 +29,6 @@ def receiver():
 @pytest.fixture(scope="session")
 def stack(model, receiver):
     folder = Path(os.environ["HOOKGATE_STACK_FOLDER"])
-    print(f"The logs of the emulator and the functions are in {folder}.")
     aws = Emulator(folder)
     with aws.running():
         stack = Stack(aws)

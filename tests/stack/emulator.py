@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -66,6 +67,7 @@ class Emulator:
             # The group holds the emulator and the functions that it started.
             os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+            shutil.rmtree(self.folder / "tmp")
 
     def is_up(self) -> bool:
         with contextlib.suppress(ConnectionError):

@@ -1,6 +1,7 @@
 """What the gateway calls: a scripted model, and a receiver of webhooks."""
 
 import json
+import threading
 from typing import Any
 
 from loopback import Message, eventually, serve
@@ -13,6 +14,9 @@ class Model:
         self.url = serve(self.answer) + "/v1"
         self.requests: list[Message] = []
         self.scripts: dict[str, list[dict[str, Any]]] = {}
+        # While this is clear, the model holds its answers back.
+        self.may_answer = threading.Event()
+        self.may_answer.set()
 
     def script(self, cue: str, *answers: str | dict[str, Any]) -> None:
         """Answers the requests that hold `cue` in turn. The last answer repeats, and a later script comes first."""
@@ -23,6 +27,7 @@ class Model:
 
     def answer(self, request: Message) -> Message:
         self.requests.append(request)
+        self.may_answer.wait()
         script = next((script for cue, script in reversed(self.scripts.items()) if cue.encode() in request.body), None)
         if script is None:
             return Message({}, b'{"error": {"message": "no script has a cue in this request"}}', status=400)

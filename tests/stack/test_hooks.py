@@ -2,9 +2,11 @@
 
 import hmac
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 from standardwebhooks import Webhook
 
+from loopback import eventually
 from settings import BEARER, GITHUB_SECRET, MODEL_KEY, SIGNING_SECRET
 
 
@@ -41,6 +43,25 @@ def test_a_caller_at_the_long_wait_url_gets_the_reply(stack, model):
     assert (reply.status, reply.body) == (200, b"Lima.")
 
 
+def test_a_slow_run_outlasts_api_gateway_but_not_the_long_wait_url(stack, model):
+    model.script("Take your time", "Done at last.")
+    question = {"message": "Take your time.", "syncResponse": True}
+    with ThreadPoolExecutor() as callers:
+        model.may_answer.clear()
+        try:
+            patient = callers.submit(stack.request, "POST", "/api/hooks/agent", question, BEARER, "LongWaitUrl")
+            eventually("the first caller's run", lambda: model.asked("Take your time"))
+            cut_off = stack.request("POST", "/api/hooks/agent", question, BEARER)
+        finally:
+            model.may_answer.set()
+
+    assert (patient.result().status, patient.result().body) == (200, b"Done at last.")
+    assert cut_off.status == 504
+    assert stack.outputs["LongWaitUrl"].rstrip("/") in cut_off.json()["error"]
+    run = stack.reaches(f"/runs/{cut_off.headers['x-golemcore-run-id']}", "completed")
+    assert run["response"] == "Done at last."
+
+
 def test_a_reply_that_breaks_its_schema_is_repaired(stack, model):
     model.script("severity", '{"severity": "dire"}', '{"severity": "high"}')
     schema = {"type": "object", "required": ["severity"], "properties": {"severity": {"enum": ["low", "high"]}}}
@@ -60,7 +81,7 @@ def test_a_preset_publishes_the_providers_event_once(stack, receiver):
 
     [delivery] = receiver.gets("/issues")
     event = Webhook(SIGNING_SECRET).verify(delivery.body, delivery.headers)
-    assert event["type"].startswith("github.issues")
+    assert event["type"] == "github.issues.opened"
     assert event["data"] == payload
 
 

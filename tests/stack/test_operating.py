@@ -16,9 +16,9 @@ def test_the_console_and_its_assets_are_served(stack):
     page = stack.request("GET", "/console")
     assert page.status == 200
     assert page.headers["content-type"].startswith("text/html")
-    assets = re.findall(r'(?:src|href)="(/console/[^"]+)"', page.body.decode())
+    assets = re.findall(r'(?:src|href)="(console/[^"]+)"', page.body.decode())
     assert assets
-    assert {asset: stack.request("GET", asset).status for asset in assets} == dict.fromkeys(assets, 200)
+    assert {asset: stack.request("GET", f"/{asset}").status for asset in assets} == dict.fromkeys(assets, 200)
 
 
 def test_the_openapi_document_and_the_health_check_need_no_key(stack):
@@ -54,6 +54,7 @@ def test_a_run_is_logged_by_id_and_counted_where_the_dashboard_looks(stack, mode
 @pytest.mark.parametrize(
     ("function", "binary", "changed"),
     [("inbound", "inbound", {}), ("long-wait", "inbound", {}), ("agent", "agent", {"HOOKGATE_LOG": "debug"})],
+    ids=["inbound", "long-wait", "agent with a variable"],
 )
 def test_cargo_lambda_deploy_replaces_the_code_and_keeps_the_rest(stack, model, function, binary, changed):
     before = stack.configuration(function)
