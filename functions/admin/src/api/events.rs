@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::extract::State;
 use hookgate_core::Error;
-use hookgate_core::clock::Timestamp;
+use hookgate_core::clock::{Moment, Timestamp};
 use hookgate_core::gateway::until_settled;
 use hookgate_core::id::{ChatId, EndpointId, EventId};
 use hookgate_core::records::PARTS_RETENTION;
@@ -46,11 +46,17 @@ pub struct Published {
 }
 
 #[derive(Deserialize, IntoParams)]
+#[serde(rename_all = "camelCase")]
 #[into_params(parameter_in = Query)]
 struct EventFilter {
     /// Events published at this time or later.
     #[serde(default, deserialize_with = "parsed")]
     since: Option<u64>,
+    /// Events published before this time.
+    #[serde(default, deserialize_with = "parsed")]
+    until: Option<u64>,
+    /// The events of one chat.
+    session_id: Option<String>,
     /// A type, or a prefix such as `chat.*`.
     #[serde(rename = "type")]
     kind: Option<String>,
@@ -125,9 +131,14 @@ async fn list_events(
     Params(filter): Params<EventFilter>,
     paging: Paging,
 ) -> Answer<Listed<EventView>> {
-    let window = Window { since: Timestamp(filter.since.unwrap_or(0)), ..paging.window([Event::list(&caller.org)])? };
+    let mut window =
+        Window { since: Timestamp(filter.since.unwrap_or(0)), ..paging.window([Event::list(&caller.org)])? };
+    window.before = window.before.or(filter.until.map(|until| Moment::start_of(Timestamp(until))));
     let wanted = [filter.kind.unwrap_or_else(|| "*".into())];
-    let view = |event: Event| any_covers(&wanted, &event.kind).then(|| event.into());
+    let is_in_chat = |event: &Event| {
+        filter.session_id.as_deref().is_none_or(|chat| event.chat.as_ref().map(ChatId::as_str) == Some(chat))
+    };
+    let view = |event: Event| (any_covers(&wanted, &event.kind) && is_in_chat(&event)).then(|| event.into());
     paging.read(&admin.store, window, view).await.map(Json)
 }
 

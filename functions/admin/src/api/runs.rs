@@ -40,10 +40,24 @@ pub fn routes() -> Routes {
 }
 
 #[derive(Deserialize, IntoParams)]
+#[serde(rename_all = "camelCase")]
 #[into_params(parameter_in = Query)]
 struct RunFilter {
     #[param(inline)]
     status: Option<RunStatus>,
+    /// The name of a hook or an automation.
+    hook: Option<String>,
+    chat_id: Option<String>,
+    /// The provider's delivery id, or the `Idempotency-Key`.
+    delivery_key: Option<String>,
+}
+
+impl RunFilter {
+    fn accepts(&self, run: &Run) -> bool {
+        self.hook.as_ref().is_none_or(|hook| *hook == run.origin.hook)
+            && self.chat_id.as_ref().is_none_or(|chat| chat == run.chat.as_str())
+            && (self.delivery_key.is_none() || self.delivery_key == run.origin.delivery_key)
+    }
 }
 
 #[derive(Serialize, ToSchema)]
@@ -58,6 +72,7 @@ pub struct RunView {
     origin: Origin,
     model: Tier,
     created_at: Timestamp,
+    finished_at: Option<Timestamp>,
     duration_ms: Option<u64>,
     usage: Usage,
     repairs: u32,
@@ -89,7 +104,8 @@ pub struct RunDetail {
 
 impl From<Run> for RunView {
     fn from(run: Run) -> Self {
-        let duration_ms = run.outcome.as_ref().map(|outcome| outcome.duration_ms);
+        let (finished_at, duration_ms) =
+            run.outcome.as_ref().map(|ended| (ended.finished_at, ended.duration_ms)).unzip();
         let outcome = run.outcome.unwrap_or_default();
         let (error_kind, error) = outcome.failure.map(|failure| (failure.kind, failure.message)).unzip();
         Self {
@@ -100,6 +116,7 @@ impl From<Run> for RunView {
             origin: run.origin,
             model: run.plan.tier,
             created_at: run.created.time,
+            finished_at,
             duration_ms,
             usage: outcome.usage,
             repairs: outcome.repairs,
@@ -145,7 +162,7 @@ async fn list_runs(
 ) -> Answer<Listed<RunView>> {
     let statuses = one_or_all(filter.status, &RunStatus::ALL);
     let window = paging.window(statuses.into_iter().map(|status| Run::list(&caller.org, status)))?;
-    paging.read(&admin.store, window, |run: Run| Some(run.into())).await.map(Json)
+    paging.read(&admin.store, window, |run: Run| filter.accepts(&run).then(|| run.into())).await.map(Json)
 }
 
 /// Show a run, with its steps and deliveries
