@@ -1,10 +1,11 @@
-//! The management API at `/api/v1`, and its OpenAPI document.
+//! The management API at `/api/v1`, its OpenAPI document, and the console.
 //!
 //! Each resource is a module of `api`. A handler's first argument names the capability that it
 //! needs, so a caller is refused before anything else about the request is looked at.
 
 mod api;
 mod auth;
+mod console;
 mod error;
 mod extract;
 mod openapi;
@@ -42,6 +43,7 @@ pub fn router(gateway: Gateway) -> Router {
     let no_route = || any(async || ApiError::not_found("route"));
     Router::from(api::routes())
         .route("/openapi.json", get(openapi::serve))
+        .merge(console::routes())
         .method_not_allowed_fallback(async || ApiError::method_not_allowed())
         .route("/api/v1", no_route())
         .route("/api/v1/", no_route())

@@ -1,0 +1,51 @@
+// Numbers, times and JSON as text.
+
+/** @type {[number, Intl.RelativeTimeFormatUnit][]} */
+const UNITS = [
+  [86_400_000, "day"],
+  [3_600_000, "hour"],
+  [60_000, "minute"],
+];
+const RELATIVE = new Intl.RelativeTimeFormat("en", { style: "short" });
+
+/** @param {number} value */
+export const count = (value) => value.toLocaleString("en");
+
+/** @param {number} value @param {string} one @param {string} [many] */
+export const plural = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
+
+/** @param {string} name Such as `stale_timestamp`. */
+export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+
+/** @param {number} at */
+export const dateTime = (at) => new Date(at).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
+
+/** @param {number} at */
+export function relative(at) {
+  const ahead = at - Date.now();
+  const unit = UNITS.find(([size]) => Math.abs(ahead) >= size);
+  if (unit) return RELATIVE.format(Math.round(ahead / unit[0]), unit[1]);
+  return ahead > 1000 ? "within a minute" : "just now";
+}
+
+/** @param {number} ms */
+export function duration(ms) {
+  if (ms < 1000) return `${ms} ms`;
+  return ms < 60_000 ? `${(ms / 1000).toFixed(1)} s` : `${(ms / 60_000).toFixed(1)} min`;
+}
+
+/**
+ * A number that a double would change, such as a 64-bit id, keeps its digits through `JSON.stringify`.
+ * @param {string} text
+ */
+export function parseJson(text) {
+  /** @param {string} _ @param {unknown} value @param {{source?: string}} [token] */
+  const keepDigits = (_, value, token) =>
+    typeof value === "number" && token?.source && token.source !== String(value)
+      ? (JSON.rawJSON?.(token.source) ?? value)
+      : value;
+  return JSON.parse(text, keepDigits);
+}
+
+/** @param {unknown} value */
+export const prettyJson = (value) => JSON.stringify(value, null, 2);

@@ -1,0 +1,185 @@
+// A mapping's fields, and the way between a mapping and what its form holds.
+
+import { senderOf } from "./config.js";
+import { MARKER } from "./form.js";
+
+/** @param {string[]} senders @returns {(values: Values) => boolean} */
+const from =
+  (...senders) =>
+  (values) =>
+    senders.includes(values.sender);
+/** @param {Values} values */
+const isSigned = (values) => !["bearer", "hmac"].includes(values.sender);
+/** @param {Values} values */
+const runs = (values) => values.action !== "emit";
+/** @param {Values} values */
+const answers = (values) => values.action === "agent";
+/** @param {Values} values */
+const waits = (values) => answers(values) && values.syncResponse;
+/** @param {Values} values */
+const delivers = (values) => answers(values) && values.deliver;
+
+const SECRETS_HINT = `One to a line, and up to four while rotating. ${MARKER} keeps the secret stored for that line.`;
+
+/** @param {(name: string) => string[]} choices @returns {Fieldset[]} */
+export function hookFields(choices) {
+  /** @param {string} name @returns {Field["options"]} */
+  const orDefault = (name) => [["", "Default"], ...choices(name)];
+  return [
+    {
+      legend: "Hook",
+      fields: [
+        { name: "name", label: "Name", required: true, hint: "The last part of its URL." },
+        {
+          name: "action",
+          label: "Action",
+          options: [
+            ["wake", "Wake: fire and forget"],
+            ["agent", "Agent: a full turn"],
+            ["emit", "Emit: an event, no model"],
+          ],
+        },
+        {
+          name: "messageTemplate",
+          label: "Message template",
+          kind: "code",
+          when: runs,
+          placeholder: "{pusher.name} pushed to {repository.full_name}",
+          hint: "{json.path} takes a value from the body; {@event} and {@header.x-name} work too. Blank sends the whole body.",
+        },
+        {
+          name: "instructions",
+          label: "Instructions",
+          kind: "lines",
+          when: runs,
+          hint: "Trusted text for the system prompt.",
+        },
+      ],
+    },
+    {
+      legend: "Authentication",
+      fields: [
+        {
+          name: "sender",
+          label: "Verify with",
+          options: [
+            ["bearer", "The shared token"],
+            ["hmac", "HMAC-SHA256 in a header"],
+            ["scheme", "A scheme of your own"],
+            ...choices("Provider"),
+          ],
+        },
+        {
+          name: "toleranceSeconds",
+          label: "Tolerance in seconds",
+          kind: "number",
+          when: isSigned,
+          hint: "For signatures with a timestamp.",
+        },
+        { name: "hmacHeader", label: "Signature header", when: from("hmac"), placeholder: "x-hub-signature-256" },
+        { name: "hmacPrefix", label: "Signature prefix", when: from("hmac"), placeholder: "sha256=" },
+        { name: "hmacSecret", label: "HMAC secret", kind: "code", when: from("hmac"), hint: SECRETS_HINT },
+        {
+          name: "scheme",
+          label: "Scheme",
+          kind: "json",
+          when: from("scheme"),
+          required: true,
+          placeholder: '{"header": "x-signature", "prefix": "v1="}',
+        },
+        { name: "secret", label: "Secret", kind: "code", when: isSigned, hint: SECRETS_HINT },
+        { name: "verifyToken", label: "Verify token", kind: "secret", when: from("meta") },
+      ],
+    },
+    {
+      legend: "Filters and limits",
+      fields: [
+        {
+          name: "events",
+          label: "Events",
+          kind: "list",
+          placeholder: "push, issues.*",
+          hint: "Others are ignored. Blank takes all.",
+        },
+        { name: "when", label: "Condition", placeholder: "@.amount > 10000", hint: "A JSONPath filter on the body." },
+        {
+          name: "eventType",
+          label: "Event type",
+          placeholder: "{type}",
+          hint: "Where to find it, if not the provider's place.",
+        },
+        { name: "deliveryId", label: "Delivery id", placeholder: "{id}", hint: "A repeat of it starts nothing." },
+        { name: "maxPayloadSize", label: "Largest body in bytes", kind: "number" },
+        { name: "rateLimit", label: "Requests a second", kind: "number" },
+      ],
+    },
+    {
+      legend: "Run",
+      fields: [
+        { name: "model", label: "Model tier", options: orDefault("Tier"), when: runs },
+        { name: "timeoutSeconds", label: "Timeout in seconds", kind: "number", when: runs },
+        { name: "memoryPreset", label: "Memory preset", options: orDefault("MemoryPreset"), when: runs },
+        { name: "userId", label: "Memory user", placeholder: "{sender.login}", when: runs },
+        { name: "chatId", label: "Chat", placeholder: "{issue.number}", hint: "Runs of one chat share its history." },
+        { name: "metadata", label: "Metadata", kind: "json", when: runs },
+      ],
+    },
+    {
+      legend: "Result",
+      fields: [
+        { name: "syncResponse", label: "Answer in the HTTP reply", kind: "toggle", when: answers },
+        {
+          name: "responseJsonSchema",
+          label: "Response schema",
+          kind: "json",
+          when: waits,
+          hint: "A JSON Schema that the answer must match.",
+        },
+        {
+          name: "responseValidationModelTier",
+          label: "Model tier with a schema",
+          options: orDefault("Tier"),
+          when: waits,
+        },
+        { name: "callbackUrl", label: "Callback URL", placeholder: "https://example.com/results", when: answers },
+        { name: "deliver", label: "Send the answer to a chat app", kind: "toggle", when: answers },
+        { name: "channel", label: "Channel", options: choices("Channel"), when: delivers },
+        { name: "to", label: "Recipient", when: delivers },
+      ],
+    },
+  ];
+}
+
+/** @param {Values} mapping @returns {Values} */
+export function toValues(mapping) {
+  /** @param {string | string[] | undefined} secrets */
+  const lines = (secrets) => [secrets ?? []].flat().join("\n");
+  return {
+    ...mapping,
+    ...(typeof mapping.deliver === "object" && mapping.deliver),
+    sender: senderOf(mapping),
+    secret: lines(mapping.secret),
+    hmacSecret: lines(mapping.hmacSecret),
+  };
+}
+
+/** @param {Values} values @returns {Values} */
+export function toMapping({ sender, ...values }) {
+  /** @param {string | undefined} text */
+  const secrets = (text) => {
+    const lines = text
+      ?.split("\n")
+      .map((line) => line.trim())
+      .filter(Boolean);
+    return lines?.length === 1 ? lines[0] : lines;
+  };
+  return {
+    ...values,
+    provider: ["bearer", "hmac", "scheme"].includes(sender) ? undefined : sender,
+    authMode: sender === "hmac" ? sender : undefined,
+    secret: secrets(values.secret),
+    hmacSecret: secrets(values.hmacSecret),
+    syncResponse: values.syncResponse || undefined,
+    deliver: values.deliver || undefined,
+  };
+}

@@ -1,0 +1,151 @@
+// A run's trace: the request, each step, the outcome, and everything that was sent because of it.
+
+import { action, ask, copyable, toast } from "../lib/actions.js";
+import { get, path, send, withQuery } from "../lib/api.js";
+import { approval } from "../lib/approval.js";
+import { h } from "../lib/dom.js";
+import { count, dateTime, duration, plural, prettyJson, words } from "../lib/format.js";
+import { LIVE_MS, SETTLING_MS, deliveryStages, stage, trace } from "../lib/trace.js";
+import { badge, block, facts, folded, go, heading, link, mono, muted, notice, toneOf } from "../lib/ui.js";
+
+const MOST_EVENTS = 10;
+const MOST_DELIVERIES = 20;
+/** A run's last events are dated as they are stored, just after its end. */
+const LAST_WRITE_MS = 1000;
+
+/** @type {Page} */
+export default async function runPage(visit) {
+  /** @type {RunDetail} */
+  const run = await get(path`/runs/${visit.id}`);
+  const isMoving = run.finishedAt ? Date.now() - run.finishedAt < SETTLING_MS : !run.requestId;
+  if (isMoving) visit.refreshIn(LIVE_MS);
+  const [outcome, deliveries, events] = await Promise.all([
+    outcomeStage(visit, run),
+    deliveryStages(visit, run.deliveries),
+    eventStages(visit, run),
+  ]);
+  return [
+    heading(run.name ?? run.hook, {
+      back: ["/runs", "Runs"],
+      status: badge(run.status),
+      about: copyable(run.id),
+      actions:
+        visit.session.canManage &&
+        (run.finishedAt ? action("Replay", () => replay(run)) : action("Cancel run", () => cancel(visit), "danger")),
+    }),
+    trace(
+      requestStage(run),
+      run.steps.map(stepStage),
+      run.stepsOmitted > 0 && stage("plain", `${plural(run.stepsOmitted, "more step")}, too large to show`, ""),
+      outcome,
+      deliveries,
+      events,
+    ),
+  ];
+}
+
+/** @param {Run} run */
+async function replay(run) {
+  const effect = h(
+    "p",
+    {},
+    "A new run starts with the same input. Its tools are called and its results are delivered again.",
+  );
+  if (await ask("Replay this run?", effect, "Replay"))
+    go(path`/runs/${(await send("POST", path`/runs/${run.id}/replay`)).id}`);
+}
+
+/** @param {Visit} visit */
+async function cancel(visit) {
+  await send("POST", path`/runs/${visit.id}/cancel`);
+  toast("The run will stop");
+  await visit.refresh();
+}
+
+/** @param {RunDetail} run */
+function requestStage(run) {
+  return stage(
+    "info",
+    "Request accepted",
+    dateTime(run.createdAt),
+    facts({
+      Hook: link(withQuery("/runs", { hook: run.hook }), run.hook),
+      Event: run.event,
+      "Delivery id": run.deliveryKey && mono(run.deliveryKey),
+      Chat: link(withQuery("/runs", { chatId: run.chatId }), run.chatId, "id"),
+      "Replay of": run.replayOf && link(path`/runs/${run.replayOf}`, run.replayOf, "id"),
+    }),
+    folded("Prompt", run.message, true),
+    folded("Instructions", run.instructions),
+    folded("Response schema", run.schema),
+    folded("Metadata", run.metadata),
+  );
+}
+
+/** @param {Usage} usage */
+const tokens = (usage) => `${count(usage.inputTokens)} tokens in, ${count(usage.outputTokens)} out`;
+
+/** @param {Step} step */
+function stepStage(step) {
+  const took = duration(step.durationMs);
+  if (step.type === "log") return stage("plain", "Handler log", "", block(step.lines.join("\n")));
+  if (step.type === "tool") {
+    return stage(
+      step.isError ? "bad" : "plain",
+      ["Tool ", mono(step.name)],
+      [step.isError && badge("failed"), took],
+      folded("Result", step.result, true),
+    );
+  }
+  return stage(
+    step.type === "repair" ? "warn" : "plain",
+    [step.type === "repair" ? "Repair by " : "Model ", mono(step.model)],
+    `${tokens(step.usage)} · ${took}`,
+    folded("What the schema rejected", step.errors?.join("\n"), true),
+    folded("Answer", step.text),
+    step.toolCalls.map((call) => folded(`Calls ${call.name}`, call.arguments, true)),
+  );
+}
+
+/** @param {Visit} visit @param {RunDetail} run */
+async function outcomeStage(visit, run) {
+  if (run.requestId) {
+    /** @type {Approval} */
+    const request = await get(path`/requests/${run.requestId}`);
+    return stage("warn", request.title, badge("waiting"), approval(visit, request));
+  }
+  const totals = [
+    run.model,
+    tokens(run.usage),
+    run.repairs && plural(run.repairs, "repair"),
+    duration(run.durationMs ?? 0),
+  ];
+  return stage(
+    toneOf(run.status),
+    `Run ${run.status}`,
+    run.finishedAt && totals.filter(Boolean).join(" · "),
+    run.error && notice("bad", h("strong", {}, `${words(run.errorKind ?? "error")}: `), run.error),
+    run.output == null ? folded("Response", run.response, true) : folded("Output", prettyJson(run.output), true),
+  );
+}
+
+/**
+ * An event names its chat and not its run, so these are the chat's events from while the run lasted.
+ * @param {Visit} visit @param {Run} run
+ */
+async function eventStages(visit, run) {
+  const span = { sessionId: run.chatId, since: run.createdAt, until: run.finishedAt && run.finishedAt + LAST_WRITE_MS };
+  /** @type {Listed<Published>} */
+  const events = await get("/events", { ...span, limit: MOST_EVENTS });
+  const stages = [];
+  for (const event of events.data.toReversed()) {
+    /** @type {Listed<Delivery>} */
+    const deliveries = await get("/deliveries", { eventId: event.id, limit: MOST_DELIVERIES });
+    const title = ["Event ", link(path`/events/${event.id}`, event.type), muted(" in this chat")];
+    stages.push(stage("info", title, dateTime(event.createdAt)), await deliveryStages(visit, deliveries.data));
+  }
+  return [
+    stages,
+    events.nextCursor && stage("plain", link(withQuery("/events", span), "All events of this chat during the run"), ""),
+  ];
+}

@@ -1,0 +1,219 @@
+// The parts of the management API's replies that the console reads. /openapi.json has them whole.
+
+type Child = Node | string | number | false | null | undefined | Child[];
+type Values = Record<string, any>;
+type Query = Record<string, string | number | null | undefined>;
+
+interface JSON {
+  rawJSON?(text: string): unknown;
+}
+
+/** What a page is given. */
+interface Visit {
+  id: string;
+  query: Record<string, string>;
+  session: Session;
+  /** Draws the page again from fresh data. */
+  refresh(): Promise<void>;
+  /** Asks for a refresh after this many milliseconds. */
+  refreshIn(ms: number): void;
+}
+type Page = (visit: Visit) => Promise<Child>;
+
+interface Session {
+  organizationId: string;
+  canManage: boolean;
+  hooksUrl: string;
+}
+
+interface Listed<T> {
+  data: T[];
+  nextCursor: string;
+}
+
+interface Counts {
+  runs: number;
+  failedRuns: number;
+  events: number;
+  delivered: number;
+  pending: number;
+  dead: number;
+}
+
+interface Overview {
+  bucketMs: number;
+  buckets: (Counts & { at: number })[];
+  totals: Counts;
+  pendingRequests: number;
+  capped: boolean;
+}
+
+interface Usage {
+  inputTokens: number;
+  outputTokens: number;
+}
+
+interface ToolCall {
+  name: string;
+  arguments: unknown;
+}
+
+interface Reply {
+  model: string;
+  text: string;
+  toolCalls: ToolCall[];
+  usage: Usage;
+}
+
+type Step = { at: number; durationMs: number } & (
+  | ({ type: "model" | "repair"; errors?: string[] } & Reply)
+  | { type: "tool"; name: string; result: string; isError: boolean }
+  | { type: "log"; lines: string[] }
+);
+
+interface Run {
+  id: string;
+  chatId: string;
+  status: string;
+  kind: string;
+  hook: string;
+  name: string | null;
+  event: string | null;
+  deliveryKey: string | null;
+  replayOf: string | null;
+  model: string;
+  createdAt: number;
+  finishedAt: number | null;
+  durationMs: number | null;
+  usage: Usage;
+  repairs: number;
+  error: string | null;
+  errorKind: string | null;
+  requestId: string | null;
+}
+
+interface RunDetail extends Run {
+  message: string;
+  instructions: string | null;
+  metadata: unknown;
+  schema: unknown;
+  response: string | null;
+  output: unknown;
+  steps: Step[];
+  stepsOmitted: number;
+  deliveries: Delivery[];
+}
+
+interface Published {
+  id: string;
+  type: string;
+  sessionId: string | null;
+  replays: number;
+  createdAt: number;
+  payload?: any;
+}
+
+interface Attempt {
+  number: number;
+  at: number;
+  durationMs: number;
+  status: number | null;
+  error: string | null;
+  response: string;
+}
+
+interface Delivery {
+  id: string;
+  status: string;
+  kind: "endpoint" | "callback" | "channel" | "pipeline_hook";
+  webhookId: string | null;
+  eventId: string | null;
+  eventType: string | null;
+  runId: string | null;
+  url: string | null;
+  channel: string | null;
+  to: string | null;
+  hook: string | null;
+  attemptCount: number;
+  lastAttempt: Attempt | null;
+  nextAttemptAt: number | null;
+  deadReason: string | null;
+  createdAt: number;
+  attempts?: Attempt[];
+}
+
+interface Endpoint {
+  id: string;
+  name: string | null;
+  url: string;
+  events: string[];
+  sessionId: string | null;
+  when: string | null;
+  format: string;
+  active: boolean;
+  signed: boolean;
+  customHeaders: Record<string, string>;
+  retryPolicy: { policy: string; delaySeconds: number; attempts: number } | null;
+  rateLimit: number | null;
+  timeoutMs: number | null;
+  fromConfig: boolean;
+  failingSince: number | null;
+  disabledReason: string | null;
+}
+
+interface Approval {
+  id: string;
+  runId: string;
+  type: "confirmation" | "text_input";
+  title: string;
+  call: ToolCall;
+  status: string;
+  resolutionPayload: unknown;
+  createdAt: number;
+  expiresAt: number;
+}
+
+interface Refusal {
+  hook: string;
+  at: number;
+  status: number;
+  reason: string;
+  detail: string;
+  skipped: number;
+}
+
+interface Automation {
+  name: string;
+  manifest: Values;
+  handler: string | null;
+  enabled: boolean;
+  pending: boolean;
+  url: string | null;
+  warnings: string[];
+  updatedAt: number;
+}
+
+interface Config {
+  webhooks: Values & { mappings: Values[] };
+}
+
+/** One input of a form. An empty one reads as `undefined`. */
+interface Field {
+  name: string;
+  label: string;
+  kind?: "number" | "toggle" | "lines" | "code" | "json" | "list" | "secret";
+  /** Makes it a menu. An entry is a value, or a value and its label. */
+  options?: (string | [string, string])[];
+  hint?: string;
+  placeholder?: string;
+  required?: boolean;
+  /** Offers to make a value. */
+  generate?(): string;
+  /** While this is false, the field is hidden and left out. */
+  when?(values: Values): boolean;
+}
+
+interface Fieldset {
+  legend?: string;
+  fields: Field[];
+}

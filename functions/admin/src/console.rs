@@ -1,0 +1,126 @@
+//! The console: static files, built into the binary, that call the management API from a browser.
+
+use axum::extract::Path;
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::get;
+use axum::{Json, Router};
+use hookgate_core::id::{OrgId, fingerprint};
+use hookgate_core::records::api_key::Capability;
+use hookgate_core::web;
+use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG};
+use http::{HeaderMap, StatusCode};
+use serde::Serialize;
+
+use crate::Admin;
+use crate::auth::Caller;
+use crate::error::{ApiError, Result};
+use crate::extract::BaseUrl;
+
+/// The page shows what strangers sent, so no string may become markup, script or style.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+    base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
+
+const GUARDS: [(&str, &str); 6] = [
+    ("content-security-policy", POLICY),
+    ("cross-origin-opener-policy", "same-origin"),
+    ("cross-origin-resource-policy", "same-origin"),
+    ("permissions-policy", "camera=(), geolocation=(), microphone=()"),
+    ("referrer-policy", "no-referrer"),
+    ("x-frame-options", "DENY"),
+];
+
+const PAGE: &str = include_str!("../console/index.html");
+const LOGO: &str = include_str!("../console/logo.svg");
+const STYLES: &str = concat!(
+    include_str!("../console/styles/base.css"),
+    include_str!("../console/styles/layout.css"),
+    include_str!("../console/styles/controls.css"),
+    include_str!("../console/styles/content.css"),
+);
+
+macro_rules! embedded {
+    ($($name:literal,)*) => { &[$(($name, include_str!(concat!("../console/", $name)))),*] };
+}
+
+const SCRIPTS: &[(&str, &str)] = embedded![
+    "main.js",
+    "lib/actions.js",
+    "lib/api.js",
+    "lib/approval.js",
+    "lib/chart.js",
+    "lib/config.js",
+    "lib/dom.js",
+    "lib/form.js",
+    "lib/format.js",
+    "lib/hook-fields.js",
+    "lib/hook-preview.js",
+    "lib/list.js",
+    "lib/router.js",
+    "lib/shell.js",
+    "lib/tables.js",
+    "lib/trace.js",
+    "lib/ui.js",
+    "pages/approvals.js",
+    "pages/automation.js",
+    "pages/automations.js",
+    "pages/deliveries.js",
+    "pages/delivery.js",
+    "pages/endpoint-editor.js",
+    "pages/endpoint.js",
+    "pages/endpoints.js",
+    "pages/event.js",
+    "pages/events.js",
+    "pages/hook-editor.js",
+    "pages/overview.js",
+    "pages/refusals.js",
+    "pages/run.js",
+    "pages/runs.js",
+    "pages/search.js",
+    "pages/settings.js",
+    "pages/sign-in.js",
+];
+
+pub fn routes() -> Router<Admin> {
+    // The page's links are relative, so that it also works under a proxy's prefix. They need this exact path.
+    Router::new()
+        .route("/console", get(async |request: HeaderMap| serve(&request, "text/html", PAGE)))
+        .route("/console/", get(async || Redirect::permanent("../console")))
+        .route("/console/logo.svg", get(async |request: HeaderMap| serve(&request, "image/svg+xml", LOGO)))
+        .route("/console/styles.css", get(async |request: HeaderMap| serve(&request, "text/css", STYLES)))
+        .route("/console/session", get(session))
+        .route("/console/{*name}", get(script))
+}
+
+/// Who has signed in.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Session {
+    organization_id: OrgId,
+    can_manage: bool,
+    hooks_url: String,
+}
+
+async fn session(caller: Caller, BaseUrl(base): BaseUrl) -> Json<Session> {
+    let prefix = if caller.org == OrgId::default() { String::new() } else { format!("/o/{}", caller.org) };
+    Json(Session {
+        can_manage: caller.can(Capability::Manage),
+        hooks_url: format!("{base}{prefix}/api/hooks"),
+        organization_id: caller.org,
+    })
+}
+
+async fn script(Path(name): Path<String>, request: HeaderMap) -> Result<Response> {
+    let (_, text) = SCRIPTS.iter().find(|(known, _)| *known == name).ok_or_else(|| ApiError::not_found("file"))?;
+    Ok(serve(&request, "text/javascript", text))
+}
+
+/// A browser asks again on each visit, so that an upgrade never leaves it with files of two versions.
+fn serve(request: &HeaderMap, media_type: &str, text: &'static str) -> Response {
+    let [a, b, c, d, ..] = fingerprint(&[POLICY, text]);
+    let etag = format!(r#""{:08x}""#, u32::from_be_bytes([a, b, c, d]));
+    let is_current = web::header(request, "if-none-match").is_some_and(|tags| tags.contains(&etag));
+    let (status, body) = if is_current { (StatusCode::NOT_MODIFIED, "") } else { (StatusCode::OK, text) };
+    let headers =
+        [(CONTENT_TYPE, format!("{media_type}; charset=utf-8")), (CACHE_CONTROL, "no-cache".into()), (ETAG, etag)];
+    (status, GUARDS, headers, body).into_response()
+}
