@@ -7,32 +7,41 @@ use anyhow::{Context, Result, anyhow, ensure};
 use hookgate_core::Invalid;
 use hookgate_core::body::decode_text;
 use hookgate_core::config::Config;
-use serde_json::Value;
+use serde_json::{Value, json};
 
+pub const DEFAULT: &str = "hookgate.yaml";
 const MOST_BYTES: u64 = 2 << 20;
 
 /// The file as JSON that is known to have a config's shape.
 pub fn load(path: &Path) -> Result<Value> {
-    let read = || {
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
-        ensure!(bytes.len() as u64 <= MOST_BYTES, "it is larger than {MOST_BYTES} bytes");
-        parse(&decode_text(&bytes, None)?, &|name| std::env::var(name).ok())
-    };
-    read().with_context(|| path.display().to_string())
+    read(path).and_then(resolve).with_context(|| path.display().to_string())
 }
 
-pub fn parse(text: &str, environment: &dyn Fn(&str) -> Option<String>) -> Result<Value> {
+/// One top-level key of the file, or null. Variables that only the rest uses need not be set.
+pub fn load_part(path: &Path, key: &str) -> Result<Value> {
+    let part = read(path).and_then(|config| resolve(json!({key: config.get(key)})));
+    Ok(part.with_context(|| path.display().to_string())?[key].take())
+}
+
+fn read(path: &Path) -> Result<Value> {
+    ensure!(path.exists(), "there is no such file; `hookgate init` writes one, and --config names another");
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MOST_BYTES, "it is larger than {MOST_BYTES} bytes");
+    let text = &decode_text(&bytes, None)?;
     // A snippet of the file could show a secret.
     let options =
         serde_saphyr::options! { with_snippet: false, strict_booleans: true, leading_zero_numbers_as_strings: true };
-    let mut config = match serde_json::from_str(text).or_else(|_| serde_saphyr::from_str_with_options(text, options)) {
-        Ok(Value::Null) => Value::Object(Default::default()),
-        Ok(config) => config,
-        Err(error) => return Err(anyhow!("not valid YAML or JSON: {error}")),
-    };
+    match serde_json::from_str(text).or_else(|_| serde_saphyr::from_str_with_options(text, options)) {
+        Ok(Value::Null) => Ok(json!({})),
+        Ok(config) => Ok(config),
+        Err(error) => Err(anyhow!("not valid YAML or JSON: {error}")),
+    }
+}
+
+fn resolve(mut config: Value) -> Result<Value> {
     let mut scalars = Vec::new();
-    fill(&mut config, &Place::default(), environment, &mut scalars)?;
+    fill(&mut config, &Place::default(), &mut scalars)?;
     // `maxPayloadSize: ${LIMIT}` wants a number and `token: ${PIN}` a string, and only the types can tell.
     while let Err(error) = Config::from_value(&config) {
         let index = scalars.iter().position(|(place, _)| place.shown == error.field).ok_or(error)?;
@@ -52,30 +61,25 @@ struct Place {
 }
 
 /// Fills every string. Those that come out as a number or a boolean are noted in `scalars`.
-fn fill(
-    value: &mut Value,
-    place: &Place,
-    environment: &dyn Fn(&str) -> Option<String>,
-    scalars: &mut Vec<(Place, Value)>,
-) -> Result<(), Invalid> {
+fn fill(value: &mut Value, place: &Place, scalars: &mut Vec<(Place, Value)>) -> Result<(), Invalid> {
     let within =
         |shown: String, step: &dyn std::fmt::Display| Place { shown, pointer: format!("{}/{step}", place.pointer) };
     match value {
         Value::String(text) if text.contains("${") => {
-            *text = expand(text, environment).map_err(|error| error.within(&place.shown))?;
+            *text = expand(text).map_err(|error| error.within(&place.shown))?;
             let scalar =
                 serde_json::from_str(text).ok().filter(|value: &Value| value.is_number() || value.is_boolean());
             scalars.extend(scalar.map(|scalar| (place.clone(), scalar)));
         }
         Value::Array(items) => {
             for (index, item) in items.iter_mut().enumerate() {
-                fill(item, &within(format!("{}[{index}]", place.shown), &index), environment, scalars)?;
+                fill(item, &within(format!("{}[{index}]", place.shown), &index), scalars)?;
             }
         }
         Value::Object(fields) => {
             for (key, field) in fields {
                 let dot = if place.shown.is_empty() { "" } else { "." };
-                fill(field, &within(format!("{}{dot}{key}", place.shown), key), environment, scalars)?;
+                fill(field, &within(format!("{}{dot}{key}", place.shown), key), scalars)?;
             }
         }
         _ => {}
@@ -84,7 +88,7 @@ fn fill(
 }
 
 /// `$${` stands for a plain `${`. So does `${` before anything but a name, as in the template `${data.amount}`.
-fn expand(text: &str, environment: &dyn Fn(&str) -> Option<String>) -> Result<String, Invalid> {
+fn expand(text: &str) -> Result<String, Invalid> {
     let is_name =
         |name: &str| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     let (mut filled, mut rest) = (String::new(), text);
@@ -99,7 +103,7 @@ fn expand(text: &str, environment: &dyn Fn(&str) -> Option<String>) -> Result<St
                         ),
                     )
                 };
-                filled.extend([before, &environment(name).ok_or_else(unset)?]);
+                filled.extend([before, &std::env::var(name).ok().ok_or_else(unset)?]);
                 rest = after;
             }
             (escaped, _) => {

@@ -11,7 +11,7 @@ mod gate;
 mod health;
 mod retry;
 mod sweep;
-mod wire;
+pub mod wire;
 
 use hookgate_core::queue::{Handled, Job, Task};
 use hookgate_core::{Error, Gateway, Result};

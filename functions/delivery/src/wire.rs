@@ -43,7 +43,8 @@ pub fn default_timeout_ms(format: Format) -> u32 {
     }
 }
 
-fn body(format: Format, event: &Event, payload: &str) -> String {
+/// The envelope around `payload`.
+pub fn body(format: Format, event: &Event, payload: &str) -> String {
     let time = event.created.time;
     let (envelope, field) = match format {
         Format::Sha512 => {
@@ -56,7 +57,8 @@ fn body(format: Format, event: &Event, payload: &str) -> String {
     format!(r#"{},"{field}":{payload}}}"#, envelope.to_string().trim_end_matches('}'))
 }
 
-fn headers(
+/// The format's own headers, with the signature of `body`.
+pub fn headers(
     format: Format,
     event: &Event,
     secrets: &[Secret],

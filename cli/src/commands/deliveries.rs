@@ -1,0 +1,94 @@
+//! `hookgate deliveries`.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::{Limit, Records};
+use crate::output::{self, Column, first_of, items, say, text, time, took};
+
+pub const LIST: &[Column] = &[
+    ("id", |delivery| text(&delivery["id"])),
+    ("created", |delivery| time(&delivery["createdAt"])),
+    ("to", receiver),
+    ("status", |delivery| text(&delivery["status"])),
+    ("attempts", |delivery| text(&delivery["attemptCount"])),
+    ("last result", |delivery| result(&delivery["lastAttempt"])),
+];
+
+const MORE: &[Column] = &[
+    ("kind", |delivery| text(&delivery["kind"])),
+    ("event", |delivery| text(&delivery["eventId"])),
+    ("event type", |delivery| text(&delivery["eventType"])),
+    ("run", |delivery| text(&delivery["runId"])),
+    ("next attempt", |delivery| time(&delivery["nextAttemptAt"])),
+    ("dead because", |delivery| text(&delivery["deadReason"])),
+];
+
+const ATTEMPT: &[Column] = &[
+    ("attempt", |attempt| text(&attempt["number"])),
+    ("at", |attempt| time(&attempt["at"])),
+    ("took", |attempt| took(&attempt["durationMs"])),
+    ("result", result),
+    ("reply", |attempt| text(&attempt["response"])),
+];
+
+#[derive(clap::Subcommand)]
+pub enum Verb {
+    /// List deliveries
+    List(Filter),
+    /// Show a delivery and each of its attempts
+    Show { id: String },
+    /// Send a delivery again now, on a fresh schedule
+    Retry { id: String },
+}
+
+#[derive(clap::Args)]
+pub struct Filter {
+    /// Only deliveries in this state
+    #[arg(long, value_parser = ["pending", "delivered", "dead"])]
+    status: Option<String>,
+    /// Only those to this endpoint
+    #[arg(long, value_name = "ID")]
+    webhook: Option<String>,
+    /// Only those of this event
+    #[arg(long, value_name = "ID")]
+    event: Option<String>,
+    /// Only this run's callback and chat messages
+    #[arg(long, value_name = "ID", conflicts_with = "event")]
+    run: Option<String>,
+    #[command(flatten)]
+    limit: Limit,
+}
+
+pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
+    let client = remote.connect()?;
+    match verb.unwrap_or(Verb::List(filter)) {
+        Verb::List(Filter { status, webhook, event, run, limit: Limit { limit } }) => {
+            let query = [("status", status), ("webhookId", webhook), ("eventId", event), ("runId", run)];
+            remote.print_list("deliveries", LIST, &client.list("deliveries", &query, limit).await?);
+        }
+        Verb::Show { id } => remote.print(&client.get(&["deliveries", &id]).await?, |delivery| {
+            output::fields(&[LIST, MORE].concat(), delivery);
+            if let attempts @ [_, ..] = items(&delivery["attempts"]) {
+                say!("");
+                output::table(ATTEMPT, attempts);
+            }
+        }),
+        Verb::Retry { id } => {
+            let delivery = client.post(&["deliveries", &id, "retry"], &json!({})).await?;
+            remote.print(&delivery, |_| say!("Queued the delivery {id}."));
+        }
+    }
+    Ok(())
+}
+
+pub fn receiver(delivery: &Value) -> String {
+    match delivery["channel"].as_str() {
+        Some(channel) => format!("{channel} {}", text(&delivery["to"])),
+        None => first_of(delivery, &["url", "webhookId", "hook"]),
+    }
+}
+
+pub fn result(attempt: &Value) -> String {
+    attempt["status"].as_u64().map_or_else(|| text(&attempt["error"]), |status| format!("HTTP {status}"))
+}

@@ -1,0 +1,183 @@
+//! `hookgate demo`: the main job, on loopback and in memory. Each line reports what was observed.
+
+mod receiver;
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use hookgate_core::config::Config;
+use hookgate_core::egress::Allowed;
+use hookgate_core::id::{RunId, random_hex};
+use hookgate_core::secret::Secret;
+use hookgate_core::settings::{Settings, variable};
+use hookgate_core::{sanitize, signing, web};
+use http::StatusCode;
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::sync::mpsc;
+use tokio::time::{sleep, timeout};
+use url::Url;
+
+use self::receiver::Arrival;
+use super::dev;
+use crate::client::{Client, below, http_client};
+use crate::config_file;
+use crate::local::Engine;
+use crate::output::{indented, items, say, text, took};
+
+const RUN_SECONDS: u64 = 120;
+/// A whole run, and time to spare for a delivery.
+const PATIENCE: Duration = Duration::from_secs(RUN_SECONDS + 30);
+const MARGIN: &str = "             ";
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Use this file's `models` in place of the dry run
+    #[arg(short, long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+pub async fn run(Options { config: file }: Options) -> Result<()> {
+    let models = file.as_deref().map_or_else(|| Ok(json!({"balanced": {"provider": "echo"}})), models_of)?;
+    let (github_secret, callback_secret) = (Secret::new(random_hex::<24>()), signing::new_secret());
+    let (callback_url, mut arrivals) = receiver::start(callback_secret.expose().to_owned()).await?;
+    let mapping = json!({
+        "name": "github", "provider": "github", "secret": github_secret, "action": "agent",
+        "instructions": "Summarise this push in one line.",
+        "messageTemplate": "{pusher.name} pushed to {repository.full_name}: {head_commit.message}",
+        "callbackUrl": callback_url, "timeoutSeconds": RUN_SECONDS,
+    });
+    let webhooks = json!({"enabled": true, "callbackSecret": callback_secret, "mappings": [mapping]});
+    let (url, client) = start(&json!({"webhooks": webhooks, "models": models, "agent": {"askUser": false}})).await?;
+
+    say!("A signed GitHub push goes in, an agent runs, and a signed result comes out.\n");
+    say!("  gateway   {}", url.origin().ascii_serialization());
+    say!("  receiver  {callback_url}, which stands for your server");
+    match &models["balanced"] {
+        model if model["provider"] == "echo" => {
+            say!("  model     echo, a dry run: no AI is called, and the answer is the prompt itself");
+            say!("            (for a real one: hookgate demo --config hookgate.yaml)\n");
+        }
+        model => say!("  model     {} ({})\n", text(&model["model"]), text(&model["provider"])),
+    }
+    let story = Story { began: Instant::now(), client };
+    let run = story.push(&url, &github_secret).await?;
+    story.answer(&run).await?;
+    story.deliveries(&run, &mut arrivals).await?;
+    say!("\nThe receiver failed once and nothing was lost. To make a gateway of your own: hookgate init");
+    Ok(())
+}
+
+/// A push event, cut down to its best-known fields.
+pub fn sample_push() -> Value {
+    let commit = json!({"id": random_hex::<20>(), "message": "Retry failed uploads"});
+    json!({
+        "ref": "refs/heads/main",
+        "repository": {"name": "widgets", "full_name": "example/widgets"},
+        "pusher": {"name": "octocat"},
+        "commits": [commit],
+        "head_commit": commit,
+    })
+}
+
+fn models_of(file: &Path) -> Result<Value> {
+    let models = config_file::load_part(file, "models")?;
+    let config = Config::from_value(&json!({"models": models}))?;
+    config.model(Default::default()).with_context(|| file.display().to_string())?;
+    Ok(models)
+}
+
+async fn start(config: &Value) -> Result<(Url, Client)> {
+    // The receiver is on loopback whatever the variable says, and a model may be in a range that it lists.
+    let ranges = format!("127.0.0.0/8,::1/128,{}", variable("HOOKGATE_EGRESS_ALLOW").unwrap_or_default());
+    let egress_allow: Allowed = ranges.parse().context("HOOKGATE_EGRESS_ALLOW")?;
+    let [master_key, key] = [(); 2].map(|()| Secret::new(random_hex::<32>()));
+    let instance =
+        dev::instance(&Engine::in_memory()?, master_key, &key, Settings { egress_allow, ..Settings::default() });
+    dev::apply(&instance, &key, config, false).await?;
+    let listener = TcpListener::bind("127.0.0.1:0").await.context("cannot listen on 127.0.0.1")?;
+    let url = Url::parse(&format!("http://{}", listener.local_addr()?))?;
+    tokio::spawn(async move { instance.serve(listener).await });
+    Ok((url.clone(), Client::new(url, key)?))
+}
+
+struct Story {
+    began: Instant,
+    client: Client,
+}
+
+impl Story {
+    /// Posts the push as GitHub would, and gives the run's id.
+    async fn push(&self, gateway: &Url, secret: &Secret) -> Result<String> {
+        let body = sample_push().to_string();
+        let signature = format!("sha256={}", signing::hex_sha256(secret, body.as_bytes()));
+        let detail = format!("POST /api/hooks/github\nX-Hub-Signature-256: {}", sanitize::clip(&signature, 34));
+        self.tell(1, "A push is sent, signed as GitHub signs it", &detail);
+        let request = http_client(gateway)?
+            .post(below(gateway, &["api", "hooks", "github"])?)
+            .header("content-type", "application/json")
+            .header("x-github-event", "push")
+            .header("x-github-delivery", RunId::random().as_str())
+            .header("x-hub-signature-256", signature);
+        let response = request.body(body).timeout(PATIENCE).send().await?;
+        let (status, reply) = (response.status(), response.json::<Value>().await?);
+        ensure!(status.is_success(), "the gateway answered {status}: {}", text(&reply["error"]));
+        let run = text(&reply["runId"]);
+        self.tell(2, "The gateway checks the signature, stores the push and answers", &format!("{status}, run {run}"));
+        Ok(run)
+    }
+
+    async fn answer(&self, run: &str) -> Result<()> {
+        let run = self.until(&["runs", run], |run| run["status"] != "queued" && run["status"] != "running").await?;
+        ensure!(run["status"] == "completed", "the run failed: {}; check `models` in the config", text(&run["error"]));
+        let headline = format!("The agent runs for {} and answers", took(&run["durationMs"]));
+        self.tell(3, &headline, &indented(&sanitize::clip(&text(&run["response"]), 2000), "> "));
+        Ok(())
+    }
+
+    async fn deliveries(&self, run: &str, arrivals: &mut mpsc::Receiver<Arrival>) -> Result<()> {
+        let mut next = async || timeout(PATIENCE, arrivals.recv()).await.ok().flatten().context("no delivery arrived");
+        let first = next().await?;
+        self.tell(4, "The result is delivered, and the receiver fails on purpose", &first.answer.to_string());
+
+        let retry = next().await?;
+        retry.verdict.context("the retry does not verify")?;
+        let result: Value = serde_json::from_slice(&retry.body)?;
+        ensure!(retry.body == first.body && result["runId"] == run, "the retry does not carry the same result");
+        let header = |name| web::header(&retry.headers, name).unwrap_or_default();
+        let detail =
+            format!("webhook-signature: {}\n{}", sanitize::clip(header("webhook-signature"), 34), retry.answer);
+        self.tell(5, "The gateway retries, and the receiver finds that the signature verifies", &detail);
+
+        let delivery = self.until(&["deliveries", header("webhook-id")], |one| one["status"] != "pending").await?;
+        ensure!(delivery["status"] == "delivered", "the delivery is logged as {}", delivery["status"]);
+        let line = |attempt: &Value| {
+            let status = attempt["status"].as_u64().and_then(|code| StatusCode::from_u16(code.try_into().ok()?).ok());
+            let result = status.map_or_else(|| text(&attempt["error"]), |status| status.to_string());
+            format!("attempt {}: {result}\n", attempt["number"])
+        };
+        self.tell(
+            6,
+            "The gateway logs it as delivered",
+            &items(&delivery["attempts"]).iter().map(line).collect::<String>(),
+        );
+        Ok(())
+    }
+
+    async fn until(&self, path: &[&str], is_done: impl Fn(&Value) -> bool) -> Result<Value> {
+        let began = Instant::now();
+        loop {
+            let record = self.client.get(path).await?;
+            if is_done(&record) {
+                return Ok(record);
+            }
+            ensure!(began.elapsed() < PATIENCE, "{} is still {}", path.join("/"), text(&record["status"]));
+            sleep(Duration::from_millis(20)).await;
+        }
+    }
+
+    fn tell(&self, step: u8, headline: &str, detail: &str) {
+        say!("{:>6.2} s  {step}. {headline}\n{}", self.began.elapsed().as_secs_f64(), indented(detail, MARGIN));
+    }
+}

@@ -1,0 +1,105 @@
+//! `hookgate dev`: every route on one port, on a data folder.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use hookgate_core::clock::Clock;
+use hookgate_core::egress::Allowed;
+use hookgate_core::secret::{Digest, Secret};
+use hookgate_core::settings::{Settings, variable};
+use hookgate_core::{telemetry, web};
+use http::{Request, StatusCode};
+use serde_json::Value;
+use tokio::net::TcpListener;
+use tower::ServiceExt;
+
+use crate::config_file;
+use crate::local::{DataFolder, Engine, Instance, LocalQueue, Setup};
+use crate::output::{note, say};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The config to apply at start [default: hookgate.yaml, if there is one]
+    #[arg(long, short)]
+    config: Option<PathBuf>,
+    /// The folder that holds the table and the keys
+    #[arg(long, default_value = ".hookgate")]
+    data: PathBuf,
+    /// The address to serve on
+    #[arg(long, default_value = "127.0.0.1:8080")]
+    listen: String,
+    /// Apply the config even if the stored one was changed in the console
+    #[arg(long)]
+    force: bool,
+}
+
+pub async fn run(options: Options) -> Result<()> {
+    telemetry::init(tracing::Level::INFO);
+    let path = options.config.or_else(|| Path::new(config_file::DEFAULT).exists().then(|| config_file::DEFAULT.into()));
+    let config = path.as_deref().map(config_file::load).transpose()?;
+    let settings = Settings::from_env(Allowed::loopback())?;
+    let listener = TcpListener::bind(&options.listen)
+        .await
+        .with_context(|| format!("cannot listen on {}; choose another --listen", options.listen))?;
+    let folder =
+        DataFolder::open(&options.data).with_context(|| format!("the data folder {}", options.data.display()))?;
+    let given_key = variable("HOOKGATE_ADMIN_KEY").map(Secret::new);
+    let admin_key = given_key.clone().map_or_else(|| folder.admin_key(), Ok)?;
+
+    let instance = instance(&folder.engine, folder.master_key.clone(), &admin_key, settings);
+    if let Some((path, config)) = path.zip(config) {
+        apply(&instance, &admin_key, &config, options.force).await.with_context(|| path.display().to_string())?;
+    }
+    let resumed = hookgate_delivery::resume(&instance.gateway).await?;
+    announce(listener.local_addr()?, resumed, Some(&admin_key).filter(|_| given_key.is_none()));
+    // Stopping needs no care: what was acknowledged is on disk, and the next start resumes it.
+    tokio::select! {
+        served = instance.serve(listener) => Ok(served?),
+        never = instance.keep_house(&folder.engine) => never,
+        stopped = tokio::signal::ctrl_c() => Ok(stopped?),
+    }
+}
+
+/// A gateway that has `engine` to itself.
+pub fn instance(engine: &Engine, master_key: Secret, admin_key: &Secret, settings: Settings) -> Instance {
+    let clock = Clock::system();
+    let queue = LocalQueue::new(clock.clone());
+    Instance::new(Setup {
+        table: Arc::new(engine.clone()),
+        sender: Arc::new(queue.clone()),
+        queue,
+        clock,
+        master_key,
+        settings: Settings { admin_key: Some(Digest::of(admin_key.expose())), sole_instance: true, ..settings },
+    })
+}
+
+/// Applies a config as `hookgate apply` would, before the port is served.
+pub async fn apply(instance: &Instance, admin_key: &Secret, config: &Value, force: bool) -> Result<()> {
+    let request =
+        Request::put(format!("/api/v1/config?source=file&force={force}")).header("x-api-key", admin_key.expose());
+    let response = instance.router.clone().oneshot(request.body(axum::body::Body::from(config.to_string()))?).await?;
+    let status = response.status();
+    let reply: Value = serde_json::from_slice(&web::read_body(response.into_body(), web::MOST_BODY_BYTES).await?)?;
+    match status {
+        StatusCode::OK => {}
+        StatusCode::CONFLICT => note!(
+            "warning: the config was changed in the console, so the file was not applied; start with --force to overwrite it"
+        ),
+        _ => bail!("{}", reply["error"]["message"].as_str().unwrap_or("it was refused")),
+    }
+    Ok(())
+}
+
+fn announce(address: SocketAddr, resumed: usize, made_key: Option<&Secret>) {
+    say!("hookgate is listening on http://{address}");
+    say!("  hooks    http://{address}/api/hooks/<name>\n  console  http://{address}/console");
+    if let Some(key) = made_key {
+        say!("  key      export HOOKGATE_ADMIN_KEY={}", key.expose());
+    }
+    if resumed > 0 {
+        say!("  resumed  {resumed} unfinished runs, events and deliveries");
+    }
+}

@@ -1,0 +1,64 @@
+//! The commands, one to a module.
+
+pub mod apply;
+pub mod automation;
+pub mod check;
+pub mod deliveries;
+pub mod demo;
+pub mod dev;
+pub mod events;
+pub mod init;
+pub mod keys;
+pub mod listen;
+pub mod refusals;
+pub mod requests;
+pub mod runs;
+pub mod send;
+pub mod tail;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::builder::RangedU64ValueParser;
+use clap::{Args, Subcommand};
+use hookgate_core::config::Config;
+
+use crate::client::Remote;
+use crate::config_file;
+
+/// The options of a command over a list of records. With no verb, it lists them.
+#[derive(Args)]
+#[command(args_conflicts_with_subcommands = true)]
+pub struct Records<Verb: Subcommand, Filter: Args> {
+    #[command(subcommand)]
+    verb: Option<Verb>,
+    #[command(flatten)]
+    filter: Filter,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Args)]
+struct Limit {
+    /// How many to show, newest first
+    #[arg(short = 'n', long, default_value_t = 20, value_parser = RangedU64ValueParser::<usize>::new().range(1..=100_000))]
+    limit: usize,
+}
+
+#[derive(Args)]
+struct ConfigFile {
+    /// The config file, in YAML or JSON
+    #[arg(short, long = "config", value_name = "FILE", default_value = config_file::DEFAULT)]
+    path: PathBuf,
+}
+
+impl ConfigFile {
+    /// The config, with its types checked and nothing else.
+    fn read(&self) -> Result<Config> {
+        Config::from_value(&config_file::load(&self.path)?).with_context(|| self.name())
+    }
+
+    fn name(&self) -> String {
+        self.path.display().to_string()
+    }
+}

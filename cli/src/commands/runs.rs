@@ -1,0 +1,95 @@
+//! `hookgate runs`.
+
+use anyhow::Result;
+use serde_json::{Value, json};
+
+use super::{Limit, Records, deliveries};
+use crate::output::{self, Column, items, joined, one_line, say, section, text, time, took};
+
+const LIST: &[Column] = &[
+    ("id", |run| text(&run["id"])),
+    ("created", |run| time(&run["createdAt"])),
+    ("hook", |run| text(&run["hook"])),
+    ("event", |run| text(&run["event"])),
+    ("status", |run| text(&run["status"])),
+    ("took", |run| took(&run["durationMs"])),
+    ("error", |run| text(&run["error"])),
+];
+
+const MORE: &[Column] = &[
+    ("chat", |run| text(&run["chatId"])),
+    ("model", |run| text(&run["model"])),
+    ("tokens", |run| format!("{} in, {} out", run["usage"]["inputTokens"], run["usage"]["outputTokens"])),
+    ("waits for", |run| text(&run["requestId"])),
+    ("replay of", |run| text(&run["replayOf"])),
+];
+
+#[derive(clap::Subcommand)]
+pub enum Verb {
+    /// List runs
+    List(Filter),
+    /// Show a run: its message, steps, result and deliveries
+    Show { id: String },
+    /// Stop a run that has not finished
+    Cancel { id: String },
+    /// Start a new run with the same input
+    Replay { id: String },
+}
+
+#[derive(clap::Args)]
+pub struct Filter {
+    /// Only runs in this state
+    #[arg(long, value_parser = ["queued", "running", "waiting", "completed", "failed", "cancelled"])]
+    status: Option<String>,
+    #[command(flatten)]
+    limit: Limit,
+}
+
+pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
+    let client = remote.connect()?;
+    match verb.unwrap_or(Verb::List(filter)) {
+        Verb::List(Filter { status, limit: Limit { limit } }) => {
+            remote.print_list("runs", LIST, &client.list("runs", &[("status", status)], limit).await?);
+        }
+        Verb::Show { id } => remote.print(&client.get(&["runs", &id]).await?, show),
+        Verb::Cancel { id } => {
+            let run = client.post(&["runs", &id, "cancel"], &json!({})).await?;
+            remote.print(&run, |_| say!("The run {id} will stop."));
+        }
+        Verb::Replay { id } => {
+            let run = client.post(&["runs", &id, "replay"], &json!({})).await?;
+            remote.print(&run, |run| say!("Started the run {}.", text(&run["id"])));
+        }
+    }
+    Ok(())
+}
+
+pub fn show(run: &Value) {
+    output::fields(&[LIST, MORE].concat(), run);
+    section("Message", &text(&run["message"]));
+    let mut steps: Vec<_> = items(&run["steps"]).iter().map(step).collect();
+    steps.extend(run["stepsOmitted"].as_u64().filter(|count| *count > 0).map(|count| format!("and {count} more")));
+    section("Steps", &steps.join("\n"));
+    section("Response", &text(&run["response"]));
+    if !run["output"].is_null() {
+        section("Output", &format!("{:#}", run["output"]));
+    }
+    if let deliveries @ [_, ..] = items(&run["deliveries"]) {
+        say!("\nDeliveries");
+        output::table(deliveries::LIST, deliveries);
+    }
+}
+
+fn step(step: &Value) -> String {
+    let call = |call: &Value| format!("{}({})", text(&call["name"]), one_line(&text(&call["arguments"])));
+    let calls: Vec<_> = items(&step["toolCalls"]).iter().map(call).collect();
+    let (name, said) = match step["type"].as_str() {
+        Some("log") => return output::indented(&joined(&step["lines"], "\n"), "log: "),
+        Some("tool") if step["isError"] == true => (&step["name"], format!("failed: {}", text(&step["result"]))),
+        Some("tool") => (&step["name"], text(&step["result"])),
+        Some("repair") => (&step["model"], joined(&step["errors"], "; ")),
+        _ if calls.is_empty() => (&step["model"], text(&step["text"])),
+        _ => (&step["model"], format!("calls {}", calls.join(", "))),
+    };
+    format!("{} {} ({}): {}", text(&step["type"]), text(name), took(&step["durationMs"]), one_line(&said))
+}

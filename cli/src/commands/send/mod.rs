@@ -1,0 +1,145 @@
+//! `hookgate send`: plays the provider of one of the config's hooks.
+
+mod draft;
+mod place;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use hookgate_core::body::Body;
+use hookgate_core::config::{Config, HookAction, Mapping};
+use hookgate_core::egress::check_header;
+use hookgate_core::secret::Secret;
+use hookgate_core::settings::variable;
+use hookgate_core::template::Sources;
+use hookgate_core::web;
+use http::{HeaderName, HeaderValue, StatusCode};
+use serde_json::{Value, json};
+use url::Url;
+
+use self::draft::Draft;
+use super::ConfigFile;
+use crate::client::{ApiError, LONGEST_WAIT, Remote, below, http_client, http_url};
+use crate::input;
+use crate::output::{self, Column, note, say, text};
+
+const VERDICT: &[Column] = &[
+    ("verdict", |dry| match dry["ignoredBy"].as_str() {
+        Some(filter) => format!("ignored by `{filter}`"),
+        None => "accepted".to_owned(),
+    }),
+    ("event", |dry| text(&dry["event"])),
+    ("action", |dry| text(&dry["action"])),
+    ("emits", |dry| text(&dry["emittedType"])),
+];
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The name of a mapping, or wake or agent
+    hook: String,
+    /// The body, or - for standard input; a small sample if omitted
+    file: Option<PathBuf>,
+    /// Send nothing; print the filter's verdict and the rendered message
+    #[arg(long)]
+    dry: bool,
+    /// The event type, such as pull_request.opened; it goes where the provider puts it
+    #[arg(short, long, value_name = "TYPE")]
+    event: Option<String>,
+    /// One more header, which wins over any other of its name
+    #[arg(short = 'H', long = "header", value_name = "NAME: VALUE", value_parser = header)]
+    headers: Vec<(HeaderName, HeaderValue)>,
+    /// Sign with this, in place of the config's secret; for Ed25519, the private key in hex
+    #[arg(long, conflicts_with = "dry")]
+    secret: Option<String>,
+    /// The organization whose hook it is, if not the default one
+    #[arg(long, conflicts_with = "dry")]
+    org: Option<String>,
+    #[command(flatten)]
+    config: ConfigFile,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+pub async fn run(options: Options) -> Result<()> {
+    let (config, hook) = (options.config.read()?, options.hook.as_str());
+    let mapping = find(&config, hook).with_context(|| options.config.name())?;
+    let body = options.file.as_deref().map(input::bytes).transpose()?;
+    let mut draft = Draft::new(hook, mapping, body, options.headers.iter().cloned().collect());
+    match mapping {
+        Some(mapping) => draft.label(mapping, options.event.as_deref())?,
+        None => ensure!(options.event.is_none(), "/{hook} has no event types; leave out --event"),
+    }
+    if options.dry {
+        let mapping = mapping.with_context(|| format!("/{hook} has no template or filter for --dry to try"))?;
+        options.remote.print(&preview(&config, mapping, &draft)?, |dry| {
+            output::fields(VERDICT, dry);
+            output::section("Message", &text(&dry["message"]));
+        });
+        return Ok(());
+    }
+
+    let prefix = options.org.as_deref().map(|org| vec!["o", org]).unwrap_or_default();
+    let path = [&prefix[..], &["api", "hooks", hook]].concat();
+    let mut url = below(&options.remote.base()?, &path)?;
+    let public = variable("HOOKGATE_PUBLIC_URL").map(|base| below(&http_url(&base)?, &path));
+    let mut public = public.transpose().context("HOOKGATE_PUBLIC_URL")?.unwrap_or_else(|| url.clone());
+    draft.sign(&config, mapping, options.secret.clone().map(Secret::new), &mut public)?;
+    url.set_query(public.query());
+    post(url, draft, &options).await
+}
+
+/// The hook's mapping. The two built-in hooks have none.
+fn find<'a>(config: &'a Config, hook: &str) -> Result<Option<&'a Mapping>> {
+    let mapping = config.mapping(hook);
+    let names = config.webhooks.mappings.iter().map(|mapping| mapping.name.as_str());
+    let names: Vec<_> = names.chain(["wake", "agent"]).collect();
+    ensure!(names.contains(&hook), "there is no hook `{hook}`; choose one of {}", names.join(", "));
+    Ok(mapping)
+}
+
+fn preview(config: &Config, mapping: &Mapping, draft: &Draft) -> Result<Value> {
+    let limit = mapping.body_limit(config);
+    ensure!(draft.body.len() <= limit, "the body is larger than the hook's {limit} bytes; raise its maxPayloadSize");
+    let body = Body::decode(&draft.headers, &draft.body, limit)?;
+    let reading = mapping.read(&draft.headers, &body.value);
+    let sources = Sources { body: &body.value, headers: &draft.headers, event: reading.event.as_deref() };
+    let emits = mapping.action == HookAction::Emit;
+    Ok(json!({
+        "ignoredBy": reading.ignored_by,
+        "event": reading.event,
+        "action": mapping.action,
+        "emittedType": emits.then(|| mapping.emitted_type(sources.event)),
+        "message": (!emits).then(|| mapping.message(&body, sources)),
+    }))
+}
+
+async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
+    let unreachable = |error| ApiError::unreachable(&url, error);
+    let request = http_client(&url)?.post(url.clone()).headers(draft.headers).body(draft.body);
+    let response = request.timeout(LONGEST_WAIT).send().await.map_err(unreachable)?;
+    let (status, run) = (response.status(), web::header(response.headers(), "x-golemcore-run-id").map(str::to_owned));
+    let reply = String::from_utf8_lossy(&response.bytes().await.map_err(unreachable)?).into_owned();
+    let body = serde_json::from_str(&reply).unwrap_or_else(|_| json!(reply));
+    options.remote.print(&json!({"status": status.as_u16(), "runId": run, "body": body}), |_| {
+        say!("{}", format!("{status}\n{reply}").trim_end());
+        if let Some(run) = &run {
+            note!("See the run with: hookgate runs show {run}");
+        } else if body["status"] == "ignored" {
+            note!("The hook's `events` or `when` rejected it; --dry says which.");
+        }
+    });
+    let hook = &options.hook;
+    match status {
+        _ if status.is_success() => Ok(()),
+        StatusCode::UNAUTHORIZED => bail!("the gateway answered {status}; `hookgate refusals {hook}` says why"),
+        StatusCode::NOT_FOUND => {
+            bail!("the gateway has no hook `{hook}`; set webhooks.enabled: true and run `hookgate apply`")
+        }
+        _ => bail!("the gateway answered {status}: {}", output::one_line(body["error"].as_str().unwrap_or(&reply))),
+    }
+}
+
+fn header(line: &str) -> Result<(HeaderName, HeaderValue)> {
+    let (name, value) = line.split_once(':').context("write it as 'Name: value'")?;
+    Ok(check_header(name.trim(), value.trim())?)
+}

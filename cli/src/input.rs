@@ -1,0 +1,36 @@
+//! Files and option values as the commands read them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use hookgate_core::body::decode_text;
+use hookgate_core::web::MOST_BODY_BYTES;
+
+/// A file's bytes, or for `-` those of standard input.
+pub fn bytes(path: &Path) -> Result<Vec<u8>> {
+    let read = || {
+        let source: Box<dyn Read> =
+            if path == Path::new("-") { Box::new(std::io::stdin()) } else { Box::new(File::open(path)?) };
+        let mut bytes = Vec::new();
+        source.take(MOST_BODY_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        ensure!(bytes.len() <= MOST_BODY_BYTES, "it is larger than the {MOST_BODY_BYTES} bytes that a gateway takes");
+        Ok(bytes)
+    };
+    read().with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// A file's text, from UTF-8 or UTF-16.
+pub fn text(path: &Path) -> Result<String> {
+    decode_text(&bytes(path)?, None).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// A span such as `90s`, `10m`, `2h` or `7d`.
+pub fn duration(text: &str) -> Result<Duration> {
+    let units = [("s", 1), ("m", 60), ("h", 60 * 60), ("d", 24 * 60 * 60)];
+    let seconds = |(unit, size): (&str, u64)| text.strip_suffix(unit)?.parse::<u64>().ok()?.checked_mul(size);
+    let seconds = units.into_iter().find_map(seconds).or((text == "0").then_some(0));
+    seconds.map(Duration::from_secs).context("write a number and a unit, such as 90s, 10m, 2h or 7d")
+}
