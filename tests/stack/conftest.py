@@ -1,5 +1,6 @@
 """One stack, deployed and configured once, for all the tests."""
 
+import json
 import os
 from pathlib import Path
 
@@ -32,7 +33,8 @@ def stack(model, receiver):
     aws = Emulator(folder)
     with aws.running():
         stack = Stack(aws)
-        stack.api("PUT", "/config", config(model.url, receiver.url))
+        (folder / "hookgate.yaml").write_text(json.dumps(config(model.url, receiver.url)))
+        stack.cli("apply")
         yield stack
         (folder / "functions.log").write_text("\n".join(stack.log_lines()))
 

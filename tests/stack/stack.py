@@ -44,6 +44,17 @@ class Stack:
         assert reply.status < 300, f"{method} {path}: {reply.status} {reply.body!r}"
         return reply.json() if reply.body else None
 
+    def cli(self, *arguments: str) -> Any:
+        """What the command line prints with `--json`. Cargo Lambda builds it beside the functions."""
+        url = f"{self.aws.url}/_aws/execute-api/{self.outputs['ApiId']}/$default"
+        command = [
+            "env",
+            f"HOOKGATE_URL={url}",
+            f"HOOKGATE_API_KEY={self.admin_key}",
+            "target/lambda/hookgate/bootstrap",
+        ]
+        return json.loads(self.aws.tool(*command, *arguments, "--json"))
+
     def reaches(self, path: str, status: str, seconds: float = 60) -> Any:
         """The record at `path`, once it has `status`."""
 

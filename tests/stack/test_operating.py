@@ -27,6 +27,16 @@ def test_the_openapi_document_and_the_health_check_need_no_key(stack):
     assert stack.request("GET", "/api/v1/webhooks").status == 401
 
 
+def test_the_command_line_follows_a_run_to_its_delivery(stack, model, receiver):
+    model.script("Where are you", "Here.")
+    task = {"message": "Where are you?", "callbackUrl": f"{receiver.url}/traced"}
+    run = stack.request("POST", "/api/hooks/agent", task, BEARER).json()["runId"]
+
+    [delivery] = eventually("a delivery", lambda: stack.cli("deliveries", "--run", run, "--status", "delivered"))
+    assert stack.cli("runs", "show", run)["response"] == "Here."
+    assert [attempt["status"] for attempt in stack.cli("deliveries", "show", delivery["id"])["attempts"]] == [200]
+
+
 def test_a_run_is_logged_by_id_and_counted_where_the_dashboard_looks(stack, model):
     model.script("Say when", "Now.")
     reply = stack.request("POST", "/api/hooks/agent", {"message": "Say when.", "syncResponse": True}, BEARER)
