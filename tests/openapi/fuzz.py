@@ -120,7 +120,7 @@ def seed(url, sink):
 
 
 def fuzz(url, sink, ids, folder, options):
-    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{url}/openapi.json"]
+    command = [str(Path(sys.executable).with_name("schemathesis")), "run", f"{url}/openapi.json"]
     command += ["--header", f"Authorization: Bearer {KEY}"]
     command += ["--checks", ",".join(["not_a_server_error", "unsupported_method", *CONFORMANCE])]
     command += ["--phases", "coverage,fuzzing", "--max-examples", "20", "--seed", "1", "--warnings", "off"]
