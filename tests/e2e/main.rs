@@ -1,5 +1,6 @@
 //! The end-to-end tests. They are one binary, because linking is the slow part.
 
+mod cli;
 mod main_job;
 
 /// The `hookgate` command line, with an empty environment.

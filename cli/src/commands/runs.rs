@@ -18,6 +18,7 @@ const LIST: &[Column] = &[
 
 const MORE: &[Column] = &[
     ("chat", |run| text(&run["chatId"])),
+    ("key", |run| text(&run["deliveryKey"])),
     ("model", |run| text(&run["model"])),
     ("tokens", |run| format!("{} in, {} out", run["usage"]["inputTokens"], run["usage"]["outputTokens"])),
     ("waits for", |run| text(&run["requestId"])),
@@ -41,6 +42,15 @@ pub struct Filter {
     /// Only runs in this state
     #[arg(long, value_parser = ["queued", "running", "waiting", "completed", "failed", "cancelled"])]
     status: Option<String>,
+    /// Only those of this hook or automation
+    #[arg(long, value_name = "NAME")]
+    hook: Option<String>,
+    /// Only those in this chat
+    #[arg(long, value_name = "ID")]
+    chat: Option<String>,
+    /// Only the one for this delivery id of the provider's, or this Idempotency-Key
+    #[arg(long, value_name = "KEY")]
+    key: Option<String>,
     #[command(flatten)]
     limit: Limit,
 }
@@ -48,8 +58,9 @@ pub struct Filter {
 pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
     let client = remote.connect()?;
     match verb.unwrap_or(Verb::List(filter)) {
-        Verb::List(Filter { status, limit: Limit { limit } }) => {
-            remote.print_list("runs", LIST, &client.list("runs", &[("status", status)], limit).await?);
+        Verb::List(Filter { status, hook, chat, key, limit: Limit { limit } }) => {
+            let query = [("status", status), ("hook", hook), ("chatId", chat), ("deliveryKey", key)];
+            remote.print_list("runs", LIST, &client.list("runs", &query, limit).await?);
         }
         Verb::Show { id } => remote.print(&client.get(&["runs", &id]).await?, show),
         Verb::Cancel { id } => {

@@ -1,0 +1,117 @@
+//! `check`, `schema` and `apply`, and the configs in the manual.
+
+use hookgate_core::schema::Schema;
+use hookgate_tests::*;
+use serde_json::{Value, json};
+
+use super::{Shell, assert_says};
+
+const CONFIG: &str = "\
+webhooks:
+  enabled: true
+  mappings:
+    - name: billing
+      provider: stripe
+      secret: ${STRIPE_SECRET}
+      messageTemplate: Café {type}
+";
+
+#[tokio::test]
+async fn check_lists_the_hooks_and_warns_of_what_cannot_work() {
+    let shell = Shell::offline().with("STRIPE_SECRET", "whsec_x");
+    shell.write("hookgate.yaml", CONFIG);
+    assert_says(&shell.ok(&["check"]).await, &["is valid", "/api/hooks/billing", "stripe", "wake"]);
+    assert_says(&shell.json(&["check"]).await["warnings"].to_string(), &["billing answers 503"]);
+}
+
+#[tokio::test]
+async fn check_names_the_place_of_a_fault() {
+    let shell = Shell::offline().with("STRIPE_SECRET", "whsec_x");
+    for (from, to, words) in [
+        ("provider:", "provder:", "the nearest known key is `provider`"),
+        ("{type}", "{{type}}", "webhooks.mappings[0].messageTemplate"),
+        ("name: billing", "name: wake", "webhooks.mappings[0].name"),
+        ("  enabled", "\tenabled", "not valid YAML"),
+    ] {
+        shell.write("hookgate.yaml", CONFIG.replace(from, to));
+        shell.fails(&["check"], words).await;
+    }
+}
+
+#[tokio::test]
+async fn check_allows_loopback_unless_the_variable_says_otherwise() {
+    let shell = Shell::offline();
+    shell.write("hookgate.yaml", "endpoints: [{name: crm, url: 'http://127.0.0.1:3000/in'}]");
+    shell.ok(&["check"]).await;
+    shell.with("HOOKGATE_EGRESS_ALLOW", "").fails(&["check"], "endpoints[0].url").await;
+}
+
+#[tokio::test]
+async fn a_config_saved_on_windows_reads_the_same_or_names_its_encoding() {
+    let shell = Shell::offline().with("STRIPE_SECRET", "whsec_x");
+    let marked = format!("\u{FEFF}{}", CONFIG.replace('\n', "\r\n"));
+    for saved in [marked.encode_utf16().flat_map(u16::to_le_bytes).collect(), marked.into_bytes()] {
+        shell.write("hookgate.yaml", saved);
+        assert_says(&shell.ok(&["send", "billing", "--dry", "--event", "paid"]).await, &["Café paid\n"]);
+    }
+    shell.write("hookgate.yaml", CONFIG.chars().map(|latin1| latin1 as u8).collect::<Vec<_>>());
+    shell.fails(&["check"], "not valid UTF-8 (line 7)").await;
+}
+
+#[tokio::test]
+async fn a_plan_hides_secrets_and_changes_nothing() {
+    let gate = Gate::builder().unconfigured().await;
+    let shell = Shell::at(&gate).with("STRIPE_SECRET", "the-first-secret");
+    shell.write("hookgate.yaml", CONFIG);
+    let plan = shell.ok(&["apply", "--plan"]).await;
+    assert_says(&plan, &["~ webhooks.enabled: false -> true", "+ webhooks.mappings[billing]", "Nothing was applied"]);
+    assert_eq!(gate.get("/config").await["webhooks"]["enabled"], false);
+
+    assert_eq!(shell.json(&["apply"]).await["changed"], true);
+    assert_eq!(gate.get("/config").await["webhooks"]["mappings"][0]["name"], "billing");
+    let rotation = shell.with("STRIPE_SECRET", "the-second-secret").ok(&["apply", "--plan"]).await;
+    assert_says(&rotation, &["billing", "a new secret"]);
+    assert!(!(plan + &rotation).contains("-secret"));
+}
+
+#[tokio::test]
+async fn a_change_made_in_the_console_is_overwritten_only_by_force() {
+    let (shell, gate) = Shell::with_gate(json!({})).await;
+    gate.configure(json!({"agent": {"instructions": "Typed by hand."}})).await;
+    shell.fails(&["apply"], "--force").await;
+    assert_says(&shell.fails(&["apply", "--plan"], "--force").await.out, &["- agent.instructions"]);
+    assert_eq!(gate.get("/config").await["agent"]["instructions"], "Typed by hand.");
+    shell.ok(&["apply", "--force"]).await;
+    assert_eq!(gate.get("/config").await["agent"]["instructions"], Value::Null);
+}
+
+#[tokio::test]
+async fn every_config_in_the_manual_passes_check_and_the_schema() {
+    let schema: Value = serde_json::from_str(&Shell::offline().ok(&["schema"]).await).unwrap();
+    let (validator, mut count) = (Schema::compile(&schema).unwrap(), 0);
+    assert!(!validator.errors(&json!({"webhooks": {"enabld": true}})).is_empty());
+    let is_config = |block: &&str| {
+        let key = block.lines().find(|line| !line.starts_with('#')).and_then(|line| line.split_once(':'));
+        key.is_some_and(|(key, _)| schema["properties"].get(key).is_some())
+    };
+    let pages = std::fs::read_dir(in_repository("docs")).unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.chain([in_repository("README.md")]).filter(|page| page.extension() == Some("md".as_ref())) {
+        let markdown = std::fs::read_to_string(&page).unwrap_or_default();
+        for block in markdown.split("```yaml\n").skip(1).filter_map(|rest| rest.split("```").next()).filter(is_config) {
+            let names = block.split("${").skip(1).filter_map(|rest| rest.split('}').next());
+            let shell = names.fold(Shell::offline(), |shell, name| shell.with(name, &stand_in(name)));
+            shell.write("hookgate.yaml", block);
+            let checked = shell.run(&["check"]).await;
+            assert_eq!(checked.code, Some(0), "{}:\n{block}\n{}", page.display(), checked.err);
+            let errors = validator.errors(&serde_saphyr::from_str(block).unwrap());
+            assert!(errors.is_empty(), "{}:\n{block}\n{errors:?}", page.display());
+            count += 1;
+        }
+    }
+    assert!(count >= 4, "only {count} configs were found");
+}
+
+/// 64 hex digits pass as a token, as base64 and as an Ed25519 key.
+fn stand_in(variable: &str) -> String {
+    if variable.ends_with("_URL") { "https://example.com".to_owned() } else { "ab".repeat(32) }
+}
