@@ -114,8 +114,20 @@ impl RunId {
         Self::from_bytes(std::array::from_fn(|index| hash[index]))
     }
 
+    /// The run of the request that reached `hook` with the de-duplication key `key`.
+    pub fn of_request(org: &OrgId, hook: &str, key: &str) -> Self {
+        Self::derived(&[org.as_str(), hook, key])
+    }
+
     fn from_bytes(bytes: [u8; 16]) -> Self {
         Self(uuid::Builder::from_random_bytes(bytes).into_uuid().to_string())
+    }
+}
+
+impl EventId {
+    /// The event of the request that reached `hook` with the de-duplication key `key`.
+    pub fn of_request(org: &OrgId, hook: &str, key: &str) -> Self {
+        Self::derived(&[org.as_str(), "hook", hook, key])
     }
 }
 

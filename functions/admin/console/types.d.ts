@@ -26,6 +26,12 @@ interface Session {
   hooksUrl: string;
 }
 
+interface Received {
+  hook: string;
+  resource: "runs" | "events";
+  id: string;
+}
+
 interface Listed<T> {
   data: T[];
   nextCursor: string;

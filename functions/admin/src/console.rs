@@ -1,20 +1,24 @@
 //! The console: static files, built into the binary, that call the management API from a browser.
+//!
+//! `session` and `received` serve only those files, so they are not in the OpenAPI document.
 
-use axum::extract::Path;
+use axum::extract::{Path, State};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
 use axum::{Json, Router};
-use hookgate_core::id::{OrgId, fingerprint};
+use hookgate_core::id::{EventId, OrgId, RunId, fingerprint};
 use hookgate_core::records::api_key::Capability;
+use hookgate_core::records::event::Event;
+use hookgate_core::records::run::Run;
 use hookgate_core::web;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG};
 use http::{HeaderMap, StatusCode};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Admin;
-use crate::auth::Caller;
+use crate::auth::{Caller, Can, Read};
 use crate::error::{ApiError, Result};
-use crate::extract::BaseUrl;
+use crate::extract::{BaseUrl, Params};
 
 /// The page shows what strangers sent, so no string may become markup, script or style.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
@@ -88,6 +92,7 @@ pub fn routes() -> Router<Admin> {
         .route("/console/logo.svg", get(async |request: HeaderMap| serve(&request, "image/svg+xml", LOGO)))
         .route("/console/styles.css", get(async |request: HeaderMap| serve(&request, "text/css", STYLES)))
         .route("/console/session", get(session))
+        .route("/console/received", get(received))
         .route("/console/{*name}", get(script))
 }
 
@@ -107,6 +112,41 @@ async fn session(caller: Caller, BaseUrl(base): BaseUrl) -> Json<Session> {
         hooks_url: format!("{base}{prefix}/api/hooks"),
         organization_id: caller.org,
     })
+}
+
+#[derive(Deserialize)]
+struct Wanted {
+    /// A provider's delivery id, or an `Idempotency-Key`.
+    key: String,
+}
+
+/// What a request started, and the hook that it reached.
+#[derive(Serialize)]
+struct Received {
+    hook: String,
+    resource: &'static str,
+    id: String,
+}
+
+/// A key and a hook give the record's id, so this costs the same however old the request is.
+async fn received(
+    caller: Can<Read>,
+    State(admin): State<Admin>,
+    Params(Wanted { key }): Params<Wanted>,
+) -> Result<Json<Vec<Received>>> {
+    let (org, config) = (&caller.org, admin.config(&caller.org).await?);
+    let hooks = || config.webhooks.mappings.iter().map(|mapping| mapping.name.as_str()).chain(["wake", "agent"]);
+    let runs: Vec<_> = hooks().map(|hook| Run::key_of(org, &RunId::of_request(org, hook, &key))).collect();
+    let events: Vec<_> = hooks().map(|hook| Event::key_of(org, &EventId::of_request(org, hook, &key))).collect();
+    let (runs, events) = tokio::try_join!(admin.store.get_all::<Run>(&runs), admin.store.get_all::<Event>(&events))?;
+
+    let runs =
+        runs.iter().map(|run| Received { hook: run.origin.hook.clone(), resource: "runs", id: run.id.to_string() });
+    let events = events.iter().filter_map(|event| {
+        let hook = hooks().find(|hook| EventId::of_request(org, hook, &key) == event.id)?;
+        Some(Received { hook: hook.to_owned(), resource: "events", id: event.id.to_string() })
+    });
+    Ok(Json(runs.chain(events).collect()))
 }
 
 async fn script(Path(name): Path<String>, request: HeaderMap) -> Result<Response> {

@@ -40,7 +40,7 @@ pub async fn run(call: &Call<'_>, wanted: Wanted, key: Option<&str>) -> Result<A
     let gateway = call.gateway;
     let (plan, input) = wanted.options.into_run(call.config, wanted.message);
     call.config.model(plan.tier)?;
-    let id = key.map_or_else(RunId::random, |key| RunId::derived(&[call.org.as_str(), call.hook, key]));
+    let id = key.map_or_else(RunId::random, |key| RunId::of_request(call.org, call.hook, key));
     let origin = Origin {
         delivery_key: key.filter(|key| key.len() <= MOST_SHOWN_KEY_BYTES).map(str::to_owned),
         ..wanted.origin

@@ -70,7 +70,7 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
 }
 
 async fn emit(call: &Call<'_>, kind: String, body: Body, key: Option<&str>, ack: Ack) -> Result<Response, HookError> {
-    let id = key.map_or_else(EventId::random, |key| EventId::derived(&[call.org.as_str(), "hook", call.hook, key]));
+    let id = key.map_or_else(EventId::random, |key| EventId::of_request(call.org, call.hook, key));
     call.gateway.publish(call.org, &id, kind, None, body.into_json()).await?;
     tracing::info!(event_id = %id, org = %call.org, hook = call.hook, "event accepted");
     Metric::Accepted.add(1);

@@ -5,6 +5,8 @@ import { parseJson } from "./format.js";
 const KEY = "hookgate.key";
 const ROOT = new URL("../../", import.meta.url);
 
+const credentials = (key = sessionStorage.getItem(KEY)) => ({ authorization: `Bearer ${key}` });
+
 export class ApiError extends Error {
   /** @param {number} status @param {string} message @param {string} [field] */
   constructor(status, message, field) {
@@ -37,11 +39,10 @@ async function exchange(target, init) {
 
 /** @param {string} method @param {string} route @param {unknown} [body] @param {Record<string, string>} [headers] */
 export async function call(method, route, body, headers) {
-  const authorization = `Bearer ${sessionStorage.getItem(KEY)}`;
   try {
     return await exchange(`api/v1${route}`, {
       method,
-      headers: { authorization, "content-type": "application/json", ...headers },
+      headers: { ...credentials(), "content-type": "application/json", ...headers },
       body: JSON.stringify(body),
     });
   } catch (error) {
@@ -73,10 +74,14 @@ export async function choices() {
   return (name) => schemas[name].enum;
 }
 
+/** What the requests with this delivery id started. @param {string} key @returns {Promise<Received[]>} */
+export const received = async (key) =>
+  (await exchange(withQuery("console/received", { key }), { headers: credentials() })).body;
+
 /** @param {string} key @returns {Promise<Session>} */
 export async function signIn(key) {
   if (!/^[ -~]+$/.test(key)) throw new ApiError(401, "the API key is not valid");
-  const { body } = await exchange("console/session", { headers: { authorization: `Bearer ${key}` } });
+  const { body } = await exchange("console/session", { headers: credentials(key) });
   sessionStorage.setItem(KEY, key);
   return body;
 }

@@ -1,40 +1,44 @@
-// Takes any text that names something. An id of the gateway's own leads straight to its page.
+// Takes any text that names something. An id leads straight to its page.
 
-import { get, ifVisible, path, withQuery } from "../lib/api.js";
+import { get, ifVisible, path, received, withQuery } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { eventsTable, refusalsTable, runsTable } from "../lib/tables.js";
-import { card, empty, heading, link } from "../lib/ui.js";
+import { eventsTable, refusalsTable, rowLink, runsTable } from "../lib/tables.js";
+import { card, empty, heading, link, mono, table } from "../lib/ui.js";
 
 const SHOWN = 10;
 const OWN_IDS = { evt_: "events", dlv_: "deliveries", wh_: "webhooks", req_: "requests" };
 
 /** @type {Page} */
-export default async function searchPage({ query: { q = "" } }) {
-  const route = q && (await routeTo(q));
-  if (route) {
-    location.replace(`#${route}`);
-    return undefined;
+export default async function searchPage({ query: { q } }) {
+  if (!q) return results("", []);
+  const [own, requests = []] = await Promise.all([routeTo(q), ifVisible(received(q))]);
+  const routes = [own, ...requests.map(routeOf)].filter(Boolean);
+  if (routes.length === 1) return void location.replace(`#${routes[0]}`);
+  if (routes.length > 1) {
+    const rows = table(requests, { Hook: (one) => rowLink(routeOf(one), one.hook), Started: (one) => mono(one.id) });
+    return results(q, [card("Requests with this delivery id", rows, own && link(own, "The record with this id"))]);
   }
-  const found =
-    q &&
-    (
-      await Promise.all([
-        matches("Runs with this delivery id", "/runs", { deliveryKey: q }, runsTable),
-        matches("Runs of this hook", "/runs", { hook: q }, runsTable),
-        matches("Runs in this chat", "/runs", { chatId: q }, runsTable),
-        matches("Events of this type", "/events", { type: q }, eventsTable),
-        matches("Refusals by this hook", "/refusals", { hook: q }, refusalsTable),
-      ])
-    ).filter(Boolean);
-  const advice =
-    "Records stay for 30 days, and a search by name reads only the latest. A request that was turned away has no id.";
-  return [
-    heading("Search", { about: q }),
-    found.length
-      ? found
-      : h("div", "card", empty("Nothing was found", advice, link("/refusals", "See refusals", "button"))),
-  ];
+  const found = await Promise.all([
+    // Finds those of a hook that has since been renamed or deleted.
+    matches("Runs with this delivery id", "/runs", { deliveryKey: q }, runsTable),
+    matches("Runs of this hook", "/runs", { hook: q }, runsTable),
+    matches("Runs in this chat", "/runs", { chatId: q }, runsTable),
+    matches("Events of this type", "/events", { type: q }, eventsTable),
+    matches("Events of this hook", "/events", { type: `${q}.*` }, eventsTable),
+    matches("Refusals by this hook", "/refusals", { hook: q }, refusalsTable),
+  ]);
+  return results(q, found.filter(Boolean));
 }
+
+/** @param {string} text @param {Child[]} cards */
+function results(text, cards) {
+  const advice = "Records stay for 30 days, and a search by name reads only the latest. A refused request has no id.";
+  const nothing = h("div", "card", empty("Nothing was found", advice, link("/refusals", "See refusals", "button")));
+  return [heading("Search", { about: text }), cards.length ? cards : nothing];
+}
+
+/** @param {Received} request */
+const routeOf = ({ resource, id }) => path`/${resource}/${id}`;
 
 /** A provider's own ids can look like the gateway's, so the record has to exist. @param {string} id */
 async function routeTo(id) {
