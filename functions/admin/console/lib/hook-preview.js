@@ -12,13 +12,17 @@ const SAMPLE = { ref: "refs/heads/main", pusher: { name: "ci-bot" }, repository:
 /** @type {Field[]} */
 const FIELDS = [
   { name: "body", label: "Sample body", kind: "code" },
-  { name: "headers", label: "Sample headers", kind: "json", placeholder: '{"x-github-event": "push"}' },
+  { name: "headers", label: "Sample headers", kind: "json" },
 ];
 
 /** @param {() => Values} readMapping */
 export function hookPreview(readMapping) {
   const result = h("div", { class: "stack", role: "status", "aria-label": "Preview" });
-  const sample = form([{ fields: FIELDS }], { body: prettyJson(SAMPLE) }, { onInput: update });
+  const sample = form(
+    [{ fields: FIELDS }],
+    { body: prettyJson(SAMPLE), headers: { "x-github-event": "push" } },
+    { onInput: update },
+  );
   let timer = 0;
 
   function update() {
@@ -38,14 +42,10 @@ export function hookPreview(readMapping) {
       body,
       headers,
     });
-    if (preview.ignoredBy) {
-      return notice(
-        "warn",
-        `This request would be ignored: ${preview.ignoredBy === "when" ? "it fails the condition" : "its event is not listed"}.`,
-      );
-    }
-    const { emittedType, message, chatId, event, deliveryId } = preview;
+    const { emittedType, message, chatId, event, deliveryId, ignoredBy } = preview;
+    const reason = ignoredBy === "when" ? "it fails the condition" : "its event is not listed";
     return [
+      ignoredBy && notice("warn", `This request would be ignored: ${reason}.`),
       emittedType
         ? notice("info", "Publishes an event of type ", mono(emittedType))
         : [h("h3", {}, "The agent reads"), block(message)],

@@ -4,7 +4,7 @@ import { action } from "./actions.js";
 import { get, withQuery } from "./api.js";
 import { h } from "./dom.js";
 import { words } from "./format.js";
-import { empty, go, link } from "./ui.js";
+import { empty, go, link, notice } from "./ui.js";
 
 const PAGE_SIZE = 25;
 
@@ -21,7 +21,7 @@ export function tabs(visit, name, options) {
       { href: `#${changed(visit, { [name]: value })}`, "aria-current": value === (visit.query[name] ?? "") && "true" },
       label,
     );
-  return h("div", { class: "tabs", role: "group", "aria-label": words(name) }, options.map(tab));
+  return h("fieldset", { class: "tabs", name, "aria-label": words(name) }, options.map(tab));
 }
 
 /** @param {Visit} visit @param {string[]} statuses */
@@ -60,8 +60,14 @@ export async function list(visit, route, { filters, rows, none, query }) {
     visit.query.cursor && link(changed(visit, {}), "Newest", "button"),
     nextCursor && link(changed(visit, { cursor: nextCursor }), "Older", "button"),
   ];
+  const toolbar = h("div", "toolbar", filters, action("Refresh", visit.refresh));
+  // A link from another page can bring a filter that has no control here.
+  const controlled = [...toolbar.querySelectorAll("[name]")].map((control) => control.getAttribute("name"));
+  const unseen = Object.entries(visit.query).filter(([name]) => !["cursor", ...controlled].includes(name));
   return [
-    filters && h("div", "toolbar", filters, action("Refresh", visit.refresh)),
+    filters && toolbar,
+    unseen.length > 0 &&
+      notice("info", `Only ${unseen.map((pair) => pair.join(" ")).join(", ")}. `, link(here(), "Show all")),
     h("div", "card", data.length ? rows(data) : Object.keys(visit.query).length ? noMatch : none),
     pages.some(Boolean) && h("nav", { class: "actions pages", "aria-label": "Pages" }, pages),
   ];

@@ -30,6 +30,7 @@ const PAGES = {
   "settings/:id": "hook-editor",
   "settings/+": "hook-editor",
 };
+const SLOWEST_MS = 30_000;
 const CONTROLS = "a, button, input, select, textarea, summary, h1";
 
 /** @param {HTMLElement} main @param {Session} session @param {(section: string) => void} onShown */
@@ -37,6 +38,7 @@ export function startRouter(main, session, onShown) {
   let latest = 0;
   let timer = 0;
   let shownRoute = "";
+  let askedAt = 0;
 
   /** @param {number} [retryMs] Set for a refresh that nobody asked for, whose failure must not wipe the page. */
   async function show(retryMs) {
@@ -46,6 +48,7 @@ export function startRouter(main, session, onShown) {
     const pattern = id && id !== "+" ? [section, ":id", ...rest].join("/") : route;
     let nextMs = 0;
     clearTimeout(timer);
+    if (!retryMs) askedAt = Date.now();
     main.ariaBusy = String(!retryMs);
     const content = await load(pattern, () => ({
       id: id && id !== "+" ? decodeURIComponent(id) : "",
@@ -56,7 +59,9 @@ export function startRouter(main, session, onShown) {
     })).catch((error) => (retryMs ? void (nextMs = retryMs * 2) : failure(error)));
     if (turn !== latest) return;
     main.ariaBusy = "false";
-    if (nextMs) refreshWhenIdle(nextMs);
+    if (retryMs && isInUse()) return refreshWhenIdle(retryMs);
+    // The longer a page is left open, the less often it asks.
+    if (nextMs) refreshWhenIdle(Math.min(Math.max(nextMs, (Date.now() - askedAt) / 10), SLOWEST_MS));
     if (!content) return;
     const page = h("div", "page", content);
     if (shownRoute === `/${route}`) redraw(main, page);
@@ -68,13 +73,18 @@ export function startRouter(main, session, onShown) {
 
   /** @param {number} ms */
   function refreshWhenIdle(ms) {
-    const isBusy = () => document.hidden || document.querySelector("dialog") || getSelection()?.type === "Range";
-    timer = setTimeout(() => (isBusy() ? refreshWhenIdle(ms) : show(ms)), ms);
+    timer = setTimeout(() => (document.hidden || isInUse() ? refreshWhenIdle(ms) : show(ms)), ms);
   }
 
   addEventListener("hashchange", () => show());
   show();
 }
+
+/** Whether a redraw would take something out of the reader's hands. */
+const isInUse = () =>
+  document.querySelector("dialog, textarea:focus") ||
+  [...document.querySelectorAll("textarea")].some((area) => area.value) ||
+  getSelection()?.type === "Range";
 
 /** @param {string} pattern @param {() => Visit} visit */
 async function load(pattern, visit) {

@@ -46,11 +46,12 @@ export function shell(session) {
   /** @param {string} section */
   async function onShown(section) {
     for (const link of links) link.ariaCurrent = link.hash === `#/${section}` ? "page" : null;
-    const current = links.find((link) => link.ariaCurrent);
-    current?.parentElement?.scrollTo({ left: current.offsetLeft - innerWidth / 3 });
     /** @type {Listed<Approval> | undefined} */
     const pending = await get("/requests", { status: "pending", limit: MOST_COUNTED }).catch(() => undefined);
     waiting.textContent = pending?.data.length ? `${pending.data.length}${pending.nextCursor && "+"}` : "";
+    // On a phone the menu is wider than the screen.
+    const current = links.find((link) => link.ariaCurrent);
+    current?.parentElement?.scrollTo({ left: current.offsetLeft - innerWidth / 3 });
   }
 
   return { node, main, onShown };

@@ -13,7 +13,6 @@ export const runsTable = (runs) =>
   table(runs, {
     Hook: (run) => rowLink(path`/runs/${run.id}`, run.hook, run.error ?? run.name ?? run.event),
     Status: (run) => badge(run.status),
-    Run: (run) => mono(run.id.slice(0, 8)),
     Tokens: (run) => run.durationMs != null && count(run.usage.inputTokens + run.usage.outputTokens),
     Took: (run) => run.durationMs != null && duration(run.durationMs),
     Received: (run) => time(run.createdAt),

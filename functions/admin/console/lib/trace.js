@@ -11,7 +11,6 @@ import { badge, folded, link, muted, notice, toneOf } from "./ui.js";
 export const LIVE_MS = 1500;
 /** An event is matched with its endpoints a moment after it is stored, and nothing says when that is over. */
 export const SETTLING_MS = 15_000;
-const SLOWEST_MS = 30_000;
 
 /** @type {Record<string, string>} */
 const DEAD_REASONS = {
@@ -51,7 +50,7 @@ export async function deliveryStages(visit, deliveries) {
 /** @param {Visit} visit @param {Delivery} delivery */
 function deliveryStage(visit, delivery) {
   const { id, status, kind, webhookId, nextAttemptAt, deadReason, lastAttempt } = delivery;
-  if (nextAttemptAt) visit.refreshIn(Math.min(Math.max(nextAttemptAt - Date.now(), LIVE_MS), SLOWEST_MS));
+  if (nextAttemptAt) visit.refreshIn(Math.max(nextAttemptAt - Date.now(), LIVE_MS));
   const attempts = delivery.attempts ?? (lastAttempt ? [lastAttempt] : []);
   const retry = async () => {
     await send("POST", path`/deliveries/${id}/retry`);
@@ -77,7 +76,7 @@ function deliveryStage(visit, delivery) {
       ),
     nextAttemptAt &&
       muted(nextAttemptAt > Date.now() + 1000 ? `The next attempt is due ${relative(nextAttemptAt)}.` : "Sending…"),
-    h("small", {}, link(path`/deliveries/${id}`, id, "id")),
+    visit.id !== id && h("small", {}, link(path`/deliveries/${id}`, id, "id")),
   );
 }
 
@@ -92,7 +91,7 @@ function attemptRow(attempt, isLast) {
       "line",
       h("strong", {}, `Attempt ${attempt.number}`),
       badge(attempt.status ? answerOf(attempt) : "No reply", isGood ? "good" : "bad"),
-      attempt.error,
+      attempt.error?.replace(`HTTP ${attempt.status}`, ""),
       muted(`${duration(attempt.durationMs)} · ${dateTime(attempt.at)}`),
     ),
     folded(`Reply to attempt ${attempt.number}`, attempt.response, isLast && !isGood),

@@ -7,7 +7,7 @@ export default async function eventsPage(visit) {
   return [
     heading("Events", { about: "What was published, for delivery to the endpoints that subscribe to it." }),
     await list(visit, "/events", {
-      filters: [textFilter(visit, "type", "Type, such as run.*"), textFilter(visit, "sessionId", "Chat")],
+      filters: [textFilter(visit, "type", "Type or run.*"), textFilter(visit, "sessionId", "Chat")],
       rows: eventsTable,
       none: empty(
         "No events yet",

@@ -65,7 +65,7 @@ export default async function overviewPage(visit) {
     h("div", "halves", card("Traffic", chart(overview, TRAFFIC)), card("Deliveries", chart(overview, DELIVERIES))),
     card("Latest runs", runs.data.length ? runsTable(runs.data) : noRuns, link("/runs", "All runs")),
     dead.data.length > 0 &&
-      card("Dead deliveries", deliveriesTable(dead.data), link("/deliveries?status=dead", "All that are dead")),
+      card("Dead deliveries", deliveriesTable(dead.data), link("/deliveries?status=dead", "See all")),
     refusals?.data[0] && card("Recent refusals", refusalsTable(refusals.data), link("/refusals", "All refusals")),
   ];
 }

@@ -22,7 +22,7 @@ export function signInPage(enter, error) {
       "div",
       "card body stack",
       h("h1", {}, "Sign in"),
-      h("p", "muted", "Use the operator's key, an API key or a login token."),
+      h("p", "muted", "With an API key or a login token."),
       error && h("p", { class: "notice bad sentence", role: "alert" }, error.message),
       node,
     ),
