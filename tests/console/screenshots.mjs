@@ -1,0 +1,39 @@
+// Saves a picture of every page, in light, in dark and on a phone, to the folder named by the argument.
+
+import { join } from "node:path";
+
+import { newTab, signIn, startBrowser } from "./support/browser.mjs";
+import { startGateway } from "./support/gateway.mjs";
+import { startPeers } from "./support/peers.mjs";
+import { MAPPINGS, fillWithSamples } from "./support/samples.mjs";
+
+const LOOKS = {
+  light: { viewport: { width: 1200, height: 760 } },
+  dark: { viewport: { width: 1200, height: 760 }, colorScheme: "dark" },
+  phone: { viewport: { width: 390, height: 800 }, hasTouch: true },
+};
+
+const folder = process.argv[2] ?? "target/screenshots";
+const peers = await startPeers();
+const browser = await startBrowser();
+const gateway = await startGateway(peers, MAPPINGS);
+try {
+  const routes = await fillWithSamples(gateway, peers);
+  for (const [look, options] of Object.entries(LOOKS)) {
+    const page = await newTab(browser, options);
+    const save = async (name) => {
+      await page.waitForLoadState("networkidle");
+      await page.screenshot({ path: join(folder, `${look}-${name}.png`), fullPage: true });
+    };
+    await page.goto(`${gateway.url}/console`);
+    await save("sign-in");
+    await signIn(page, `${gateway.url}/console`);
+    for (const [name, route] of Object.entries(routes)) {
+      await page.goto(`${gateway.url}/console#${route}`);
+      await page.reload();
+      await save(name);
+    }
+  }
+} finally {
+  await Promise.all([browser.close(), gateway.stop(), peers.stop()]);
+}

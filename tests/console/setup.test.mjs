@@ -1,0 +1,157 @@
+import assert from "node:assert/strict";
+import { createHmac } from "node:crypto";
+
+import { eventually } from "./support/gateway.mjs";
+import { startWorld } from "./support/world.mjs";
+
+const { gateway, peers, open, scenario } = await startWorld([
+  { name: "rotating", authMode: "hmac", hmacHeader: "x-sign", hmacPrefix: "v1=", hmacSecret: ["old", "new"] },
+  {
+    name: "everything",
+    action: "agent",
+    provider: "stripe",
+    secret: "whsec_abc",
+    toleranceSeconds: 60,
+    eventType: "{type}",
+    deliveryId: "{id}",
+    events: ["invoice.paid", "charge.*"],
+    when: "@.amount > 1",
+    maxPayloadSize: 2000,
+    rateLimit: 5,
+    messageTemplate: "\n {id} ",
+    chatId: "{customer}",
+    userId: "{customer}",
+    model: "smart",
+    instructions: "Be brief.",
+    memoryPreset: "ops_support",
+    syncResponse: true,
+    responseJsonSchema: { type: "object" },
+    responseValidationModelTier: "deep",
+    callbackUrl: "http://127.0.0.1/never-called",
+    timeoutSeconds: 20,
+    metadata: { team: "billing" },
+  },
+]);
+
+const hmac = (algorithm, secret, body) => createHmac(algorithm, secret).update(body).digest("hex");
+const inDialog = (page, name) => page.getByRole("dialog").getByRole("button", { name });
+
+async function takeSecret(page) {
+  await page.shows("It is not shown again.");
+  const secret = await page.locator("dialog code").last().textContent();
+  await page.button("Done").click();
+  return secret;
+}
+
+scenario("a hook is added with a live preview, and then takes requests", async (page) => {
+  await open(page, "/settings");
+  await page.link("Add hook").click();
+  await page.field("Name").fill("wake");
+  await page.field("Message template").fill("{pusher.name} pushed {missing}");
+  await page.field("Preview").getByText("ci-bot pushed <missing>").waitFor();
+  await page.field("Verify with").selectOption("github");
+  await page.field("Secret").fill("a-secret");
+  await page.button("Add hook").click();
+  await page
+    .locator(".field", { has: page.field("Name") })
+    .getByText("belongs to a built-in hook")
+    .waitFor();
+
+  await page.field("Name").fill("pushes");
+  await page.button("Add hook").click();
+  await page.link("pushes").waitFor();
+  const body = '{"pusher":{"name":"release-bot"}}';
+  const signature = { "x-hub-signature-256": `sha256=${hmac("sha256", "a-secret", body)}` };
+  const runId = await eventually(async () => (await gateway.hook("pushes", body, signature)).runId);
+  assert.match((await gateway.api("GET", `/runs/${runId}`)).message, /release-bot pushed/);
+});
+
+scenario("saving a hook keeps every field and secret that was not touched", async (page) => {
+  const before = await gateway.api("GET", "/config");
+  await open(page, "/settings");
+  for (const name of ["everything", "rotating"]) {
+    await page.link(name).click();
+    await page.titled(name);
+    await page.button("Save").click();
+    await page.titled("Webhooks");
+  }
+  assert.deepEqual(await gateway.api("GET", "/config"), before);
+  assert.ok((await gateway.hook("rotating", "{}", { "x-sign": `v1=${hmac("sha256", "new", "{}")}` })).runId);
+});
+
+scenario("a save does not overwrite a change made meanwhile", async (page) => {
+  await open(page, "/settings");
+  const config = await gateway.api("GET", "/config");
+  await gateway.api("PUT", "/config", { ...config, webhooks: { ...config.webhooks, defaultTimeoutSeconds: 77 } });
+  await page.field("Run timeout in seconds").fill("88");
+  await page.button("Save").click();
+  await page.shows("Nothing was saved");
+  assert.equal((await gateway.api("GET", "/config")).webhooks.defaultTimeoutSeconds, 77);
+});
+
+scenario("a generated token works, until webhooks are turned off", async (page) => {
+  await open(page, "/settings");
+  await page.button("Generate").first().click();
+  await page.button("Save").click();
+  const token = await takeSecret(page);
+  const wake = async () => (await gateway.hook("wake", { text: "hi" }, { authorization: `Bearer ${token}` })).status;
+  await eventually(async () => (await wake()) === 200);
+  await eventually(async () => (await page.field("Token").inputValue()) === "********");
+  await page.field("Accept webhooks").uncheck();
+  await page.button("Save").click();
+  await eventually(async () => (await wake()) === 404);
+});
+
+scenario("an endpoint is added, edited, tested, rotated, recovered and deleted", async (page) => {
+  const isSignedWith = (secret, { body, headers }) => headers["x-webhook-hmac"] === hmac("sha512", secret, body);
+  peers.answers.set("shop", [500, ""]);
+  await open(page, "/endpoints/+");
+  await page.field("URL").fill(`${peers.url}/in/shop`);
+  await page.field("Events").fill("order.*");
+  await page.button("Add endpoint").click();
+  const first = await takeSecret(page);
+
+  await page.link("Edit").click();
+  await page.field("Name").fill("shop");
+  await page.field("Attempts").fill("1");
+  await page.button("Save").click();
+  await page.button("Send a test").click();
+  await page.shows("Every attempt of its schedule failed.");
+  assert.ok(isSignedWith(first, peers.received.at(-1)));
+
+  await page.goBack();
+  await page.button("Rotate secret").click();
+  await inDialog(page, "Rotate").click();
+  const second = await takeSecret(page);
+  peers.answers.delete("shop");
+  await page.button("Recover").click();
+  await inDialog(page, "Recover").click();
+  await page.shows("1 delivery queued");
+  assert.ok(isSignedWith(second, await eventually(() => peers.received.find(({ status }) => status === 200))));
+
+  await page.button("Delete").click();
+  await inDialog(page, "Delete").click();
+  await page.shows("No endpoints yet");
+});
+
+scenario("an automation's secret fires it, and is shown only once", async (page) => {
+  await open(page, "/automations/+");
+  await page.field("Name").fill("double");
+  await page.field("Prompt").fill("Double a number.");
+  await page.field("Handler").fill("export default ({ input, log }) => { log('doubling'); return 2 * (input ?? 4) }");
+  await page.button("Add automation").click();
+  await page.button("Provision").click();
+  const secret = await takeSecret(page);
+  await page.button("Rotate secret").waitFor();
+  assert.ok(!(await page.content()).includes(secret));
+
+  const { pathname } = new URL(await page.locator(".heading code").textContent());
+  await page.field("Prompt").fill("Twice a number.");
+  await page.button("Save").click();
+  await page.shows("Saved");
+  const fired = await gateway.request("POST", pathname, "21", { authorization: `Bearer ${secret}` });
+  assert.equal((await gateway.api("GET", `/runs/${JSON.parse(fired.text).runId}`)).output, 42);
+  await page.button("Run now").click();
+  await page.shows("Handler log");
+  await page.shows("Run completed");
+});
