@@ -60,7 +60,7 @@ pub async fn connect() -> Result<Aws, Cause> {
         None,
         "lambda",
     );
-    let sdk = sdk_config(&region, &credentials);
+    let sdk = sdk_config(&region, &credentials, variable("AWS_ENDPOINT_URL"));
     let clock = Clock::system();
     let store = Store::new(aws_sdk_dynamodb::Client::new(&sdk), required("HOOKGATE_TABLE")?, clock.clone());
 
@@ -100,7 +100,8 @@ pub async fn connect() -> Result<Aws, Cause> {
     Ok(Aws { gateway, sqs })
 }
 
-fn sdk_config(region: &str, credentials: &Credentials) -> SdkConfig {
+/// `endpoint` stands in for every AWS service.
+pub fn sdk_config(region: &str, credentials: &Credentials, endpoint: Option<String>) -> SdkConfig {
     // The SDK's own read timeout is five minutes, far past any provider's patience.
     let timeouts = TimeoutConfig::builder()
         .connect_timeout(Duration::from_secs(1))
@@ -115,7 +116,7 @@ fn sdk_config(region: &str, credentials: &Credentials) -> SdkConfig {
         )
         .retry_config(RetryConfig::standard().with_initial_backoff(Duration::from_millis(50)))
         .timeout_config(timeouts.build());
-    config.set_endpoint_url(variable("AWS_ENDPOINT_URL"));
+    config.set_endpoint_url(endpoint);
     config.build()
 }
 

@@ -32,9 +32,12 @@ pub struct Sqs {
 }
 
 impl Sqs {
-    pub(super) fn from_env(sdk: &SdkConfig) -> Self {
-        let urls = VARIABLES.into_iter().filter_map(|(lane, name)| Some((lane, variable(name)?))).collect();
+    pub fn new(sdk: &SdkConfig, urls: HashMap<Lane, String>) -> Self {
         Self { client: aws_sdk_sqs::Client::new(sdk), urls }
+    }
+
+    pub(super) fn from_env(sdk: &SdkConfig) -> Self {
+        Self::new(sdk, VARIABLES.into_iter().filter_map(|(lane, name)| Some((lane, variable(name)?))).collect())
     }
 
     /// Makes a received message come back after `time`. If that fails it comes back later.

@@ -89,6 +89,13 @@ fn visit(schema: &mut Value, tally: &mut Tally) -> Result<(), Invalid> {
                 let is_metaschema = target.contains("//json-schema.org/");
                 Invalid::unless(!is_metaschema, "", "a reference must not leave the schema")?;
             }
+            ("$schema", Value::String(dialect)) => {
+                Invalid::unless(
+                    dialect.contains("//json-schema.org/"),
+                    "$schema",
+                    "must not name a metaschema of its own",
+                )?;
+            }
             ("pattern", Value::String(_)) => tally.patterns += 1,
             (keyword, Value::Object(named)) if NAMED.contains(&keyword) => {
                 tally.patterns += if keyword == "patternProperties" { named.len() } else { 0 };
