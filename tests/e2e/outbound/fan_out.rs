@@ -1,0 +1,103 @@
+//! Which endpoints get an event, and that none holds another back.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use futures::{StreamExt, stream};
+use hookgate_tests::*;
+use serde_json::json;
+
+#[tokio::test]
+async fn an_event_goes_by_type_session_and_filter() {
+    let (gate, receiver) = (Gate::start(json!({})).await, Receiver::start().await);
+    for chat in ["one", "two"] {
+        gate.post("/chats", json!({"id": chat})).await.expect(201);
+    }
+    let specs = [
+        ("yes-all", json!({"events": ["*"]})),
+        ("yes-prefix", json!({"events": ["order.*"]})),
+        ("yes-name", json!({"events": ["other", "order.paid"]})),
+        ("yes-session", json!({"sessionId": "one"})),
+        ("yes-when", json!({"when": "@.total > 10"})),
+        ("no-empty", json!({"events": []})),
+        ("no-name", json!({"events": ["order"]})),
+        ("no-session", json!({"sessionId": "two"})),
+        ("no-when", json!({"when": "@.total > 20"})),
+        ("no-inactive", json!({"active": false})),
+    ];
+    for (name, spec) in specs {
+        gate.endpoint(merged(json!({"url": format!("{}/{name}", receiver.url)}), spec)).await;
+    }
+    gate.post("/events", json!({"type": "order.paid", "sessionId": "one", "payload": {"total": 15}})).await.expect(202);
+    gate.idle().await;
+    let paths: HashSet<_> = receiver.received().into_iter().map(|request| request.path).collect();
+    assert!(
+        receiver.count() == 5 && paths.len() == 5 && paths.iter().all(|path| path.starts_with("/yes")),
+        "{paths:?}"
+    );
+}
+
+#[tokio::test]
+async fn an_endpoint_made_on_another_instance_just_before_an_event_gets_it() {
+    let (gate, receiver) = (Gate::frozen(json!({})).await, Receiver::start().await);
+    let twin = gate.twin().await;
+    gate.publish("warm-up", json!({})).await;
+    gate.idle().await;
+    twin.endpoint(json!({"url": receiver.url})).await;
+    gate.publish("a", json!({})).await;
+    assert_eq!(receiver.first().await.json()["event"], "a");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn one_event_fans_out_to_500_endpoints() {
+    let receiver = Receiver::start().await;
+    let endpoints: Vec<_> =
+        (0..500).map(|n| json!({"name": format!("e{n}"), "url": format!("{}/{n}", receiver.url)})).collect();
+    let gate = Gate::start(json!({"endpoints": endpoints})).await;
+    let event = gate.publish("a", json!({})).await;
+    gate.idle().await;
+    let paths: HashSet<_> = receiver.received().into_iter().map(|request| request.path).collect();
+    assert_eq!((paths.len(), receiver.count()), (500, 500));
+    assert_eq!(gate.list(&format!("/deliveries?eventId={event}&status=delivered")).await.len(), 500);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_hanging_endpoint_with_1000_deliveries_waiting_holds_back_no_other() {
+    let (gate, hanging, healthy) = (Gate::frozen(json!({})).await, Receiver::start().await, Receiver::start().await);
+    hanging.hold();
+    let stuck = gate.endpoint(json!({"url": hanging.url})).await;
+    gate.endpoint(json!({"url": healthy.url, "events": ["last"]})).await;
+    stream::iter(0..1000).for_each_concurrent(16, async |n| drop(gate.publish("backlog", json!(n)).await)).await;
+    gate.publish("last", json!({})).await;
+
+    healthy.first().await;
+    assert!(hanging.count() < 200, "the healthy endpoint came after {} of the backlog", hanging.count());
+    gate.list_of(&format!("/deliveries?webhookId={stuck}&status=pending"), 950).await;
+}
+
+#[tokio::test]
+async fn a_rate_limit_spreads_deliveries_and_uses_no_attempt() {
+    let (gate, receiver) = (Gate::frozen(json!({})).await, Receiver::start().await);
+    gate.endpoint(json!({"url": receiver.url, "rateLimit": 2, "retryPolicy": {"attempts": 1}})).await;
+    for n in 0..7 {
+        gate.publish("a", json!(n)).await;
+    }
+    for so_far in [2, 4, 6, 7] {
+        receiver.wait_for(so_far).await;
+        gate.idle().await;
+        assert_eq!(receiver.count(), so_far);
+        gate.advance(Duration::from_secs(1)).await;
+    }
+    assert!(gate.list_of("/deliveries?status=delivered", 7).await.iter().all(|delivery| delivery["attemptCount"] == 1));
+}
+
+#[tokio::test]
+async fn a_replay_sends_the_same_event_as_a_new_delivery() {
+    let (gate, receiver) = (Gate::start(json!({})).await, Receiver::start().await);
+    gate.endpoint(json!({"url": receiver.url})).await;
+    let event = gate.publish("a", json!({})).await;
+    gate.idle().await;
+    gate.post(&format!("/events/{event}/replay"), json!({})).await.expect(202);
+    gate.list_of(&format!("/deliveries?eventId={event}&status=delivered"), 2).await;
+    assert_eq!(receiver.received()[0].body, receiver.received()[1].body);
+}
