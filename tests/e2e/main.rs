@@ -1,7 +1,15 @@
 //! The end-to-end tests. They are one binary, because linking is the slow part.
 
+mod agent;
+mod automations;
 mod cli;
+mod inbound;
 mod main_job;
+mod memory;
+mod outbound;
+mod peers;
+mod properties;
+mod reliability;
 
 /// The `hookgate` command line, with an empty environment.
 fn hookgate() -> std::process::Command {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
-use hookgate::local::{Engine, Instance, LocalQueue, Setup, TABLE, Table};
+use hookgate::local::{DataFolder, Engine, Instance, LocalQueue, Setup, TABLE, Table};
 use hookgate_core::Gateway;
 use hookgate_core::clock::{Clock, Timestamp};
 use hookgate_core::egress::Allowed;
@@ -42,6 +42,7 @@ pub fn config(over: Value) -> Value {
 #[derive(Clone)]
 pub struct GateBuilder {
     engine: Engine,
+    master_key: Secret,
     clock: Clock,
     settings: Settings,
 }
@@ -50,6 +51,11 @@ impl GateBuilder {
     /// The clock stands still until the test advances it.
     pub fn frozen_at(self, time: Timestamp) -> Self {
         Self { clock: Clock::frozen(time), ..self }
+    }
+
+    /// On the table and master key of a data folder.
+    pub fn on(self, folder: &DataFolder) -> Self {
+        Self { engine: folder.engine.clone(), master_key: folder.master_key.clone(), ..self }
     }
 
     pub fn settings(mut self, change: impl FnOnce(&mut Settings)) -> Self {
@@ -72,7 +78,7 @@ impl GateBuilder {
             sender: Arc::new(tap.clone()),
             queue: queue.clone(),
             clock: self.clock.clone(),
-            master_key: Secret::new("the-master-test-key"),
+            master_key: self.master_key.clone(),
             settings: self.settings.clone(),
         });
         Gate { client: Client::new(serve(router.clone()).await), gateway, router, queue, tap, builder: self }
@@ -104,7 +110,12 @@ impl Gate {
             egress_allow: Allowed::loopback(),
             ..Settings::default()
         };
-        GateBuilder { engine: Engine::in_memory().unwrap(), clock: Clock::system(), settings }
+        GateBuilder {
+            engine: Engine::in_memory().unwrap(),
+            master_key: Secret::new("the-master-test-key"),
+            clock: Clock::system(),
+            settings,
+        }
     }
 
     /// Starts with [`config`] changed by `over`.

@@ -1,0 +1,208 @@
+//! Seeded property tests of the parsers and the pure checks. `PROPTEST_CASES` makes them run longer.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use hookgate_core::body::Body;
+use hookgate_core::clock::{Moment, Timestamp};
+use hookgate_core::egress::{Allowed, special_kind};
+use hookgate_core::filter::Filter;
+use hookgate_core::id::OrgId;
+use hookgate_core::path::Path;
+use hookgate_core::provider::{Provider, Signed};
+use hookgate_core::sanitize::{CLOSE, OPEN, clean, clip, wrap};
+use hookgate_core::schema::extract;
+use hookgate_core::secret::Secret;
+use hookgate_core::template::{Sources, Template};
+use hookgate_core::vault::Vault;
+use hookgate_tests::{START, test_data};
+use http::HeaderMap;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::{Value, json};
+
+/// Text made of the pieces that a parser cares about, with anything else between them.
+fn soup(pieces: &'static [&'static str]) -> impl Strategy<Value = String> {
+    let piece = prop_oneof![8 => proptest::sample::select(pieces).prop_map(str::to_owned), 1 => any::<char>().prop_map(String::from)];
+    proptest::collection::vec(piece, 0..24).prop_map(|pieces| pieces.concat())
+}
+
+fn any_json() -> impl Strategy<Value = Value> {
+    let leaf = prop_oneof![
+        any::<i64>().prop_map(Value::from),
+        any::<bool>().prop_map(Value::from),
+        soup(&["{", "]", "\"", "\\", "a"]).prop_map(Value::from)
+    ];
+    leaf.prop_recursive(3, 12, 3, |inner| {
+        prop_oneof![
+            proptest::collection::vec(inner.clone(), 0..3).prop_map(Value::from),
+            proptest::collection::vec(("[a-c]", inner), 0..3).prop_map(Value::from_iter)
+        ]
+    })
+}
+
+fn render(template: &str, body: &Value) -> Option<String> {
+    Some(Template::try_from(template.to_owned()).ok()?.render(Sources {
+        body,
+        headers: &HeaderMap::new(),
+        event: None,
+    }))
+}
+
+const PATH_PIECES: &[&str] = &[
+    "{", "}", "\\", "$", "@", ".", "..", "[", "]", "'", "\"", "?", "(", ")", "*", "a", "0", "-", " ", "==", "@header.",
+    "é",
+];
+const MARKER_PIECES: &[&str] = &[
+    "[",
+    "]",
+    "END",
+    " EXTERNAL",
+    " WEBHOOK",
+    " DATA",
+    " DATA]",
+    "[END",
+    "\u{200B}",
+    "\u{200D}",
+    "\u{301}",
+    "e",
+    "\n",
+    "\u{0}",
+    "a ",
+];
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_template_that_is_accepted_is_stored_as_written_and_always_renders(source in soup(PATH_PIECES), body in any_json()) {
+        if let Ok(template) = Template::try_from(source.clone()) {
+            prop_assert_eq!(String::from(template), source.clone());
+            prop_assert!(render(&source, &body).is_some());
+        }
+    }
+
+    #[test]
+    fn escaped_text_and_a_string_value_come_through_a_template_unchanged(text in soup(&["{", "}", "a", "{a}", " "]), value in soup(PATH_PIECES)) {
+        prop_assume!(!text.contains('\\'));
+        prop_assert_eq!(render(&format!("{}{{a}}", text.replace('{', "\\{")), &json!({"a": value})), Some(text + &value));
+    }
+
+    #[test]
+    fn a_filter_and_its_negation_never_agree(field in "[a-c]", root in "[@$]", body in any_json()) {
+        let accepts = |source: String| Filter::try_from(source).unwrap().accepts(&body);
+        prop_assert_eq!(accepts(format!("{root}.{field}")), body.get(&field).is_some());
+        prop_assert_eq!(accepts(format!("!{root}['{field}']")), body.get(&field).is_none());
+    }
+
+    #[test]
+    fn wrapped_text_has_each_marker_exactly_once(text in soup(MARKER_PIECES)) {
+        let wrapped = wrap(&text);
+        prop_assert!(wrapped.starts_with(OPEN) && wrapped.ends_with(CLOSE));
+        prop_assert_eq!((wrapped.matches(OPEN).count(), wrapped.matches(CLOSE).count()), (1, 1));
+    }
+
+    #[test]
+    fn cleaning_twice_changes_nothing_more(text in soup(MARKER_PIECES)) {
+        let once = clean(&text);
+        prop_assert_eq!(&clean(&once), &once);
+        prop_assert!(!once.contains(['\0', '\u{200B}']), "an invisible character is left");
+    }
+
+    #[test]
+    fn clipped_text_fits(text in any::<String>(), most in 3..40_usize) {
+        let clipped = clip(&text, most);
+        prop_assert!(clipped.len() <= most && text.starts_with(clipped.trim_end_matches('…')));
+    }
+
+    #[test]
+    fn json_is_found_wherever_a_model_puts_it(value in any_json(), prose in "[a-z .:\n]{1,20}", way in 0..3_usize) {
+        let json = json!({"answer": value}).to_string();
+        prop_assume!(!json.contains('`'));
+        let answer = [format!(" {json}\n"), format!("{prose}```json\n{json}\n```{prose}"), format!("A{prose}{json}{prose}")];
+        prop_assert_eq!(extract(&answer[way]), Some(json.as_str()));
+    }
+
+    #[test]
+    fn what_is_extracted_is_always_json(text in soup(&["{", "}", "[", "]", "```", "json", "\"", ":", ",", "1", "\n", "\\"])) {
+        prop_assert!(extract(&text).is_none_or(|json| serde_json::from_str::<Box<serde_json::value::RawValue>>(json).is_ok()));
+    }
+
+    #[test]
+    fn a_form_decodes_to_what_was_encoded(fields in proptest::collection::btree_map("[a-z%+ é]{1,4}", any::<String>(), 1..4)) {
+        let form = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(&fields).finish();
+        prop_assert_eq!(Body::from_query(&form).unwrap().value, json!(fields));
+    }
+
+    #[test]
+    fn no_header_passes_for_a_signature(value in soup(&["t=", "ts=", "v1=", "v1,", "v0=", "h1=", "sha256=", ",", ";", " ", "00", "1800000000", "AA==", "Bearer "])) {
+        for name in crate::inbound::providers::PROVIDERS {
+            let preset = serde_json::from_value::<Provider>(name.into()).unwrap().preset();
+            let names = preset.schemes.iter().flat_map(|scheme| [Some(&scheme.header), scheme.id_header.as_ref(), scheme.timestamp.as_ref().and_then(|rule| rule.header.as_ref())]);
+            let headers: HeaderMap = names.flatten().filter_map(|name| Some((name.parse().ok()?, value.parse().ok()?))).collect();
+            let request = Signed { url: "https://example.com/a", headers: &headers, body: b"" };
+            let secrets = [Secret::new("ab".repeat(32))];
+            prop_assert!(preset.verify(&request, &secrets, START, None).is_err());
+        }
+    }
+
+    #[test]
+    fn the_classifier_refuses_all_that_the_standard_library_calls_special(start in proptest::sample::select(vec![0_u8, 10, 100, 127, 169, 172, 192, 198, 203, 224, 255, 8]), rest: [u8; 3]) {
+        let address = Ipv4Addr::new(start, rest[0], rest[1], rest[2]);
+        let special = address.is_private() || address.is_loopback() || address.is_link_local() || address.is_multicast() || address.is_broadcast() || address.is_documentation();
+        prop_assert!(!special || special_kind(address.into()).is_some());
+        prop_assert!(start != 8 || special_kind(address.into()).is_none());
+    }
+
+    #[test]
+    fn a_private_address_stays_refused_inside_ipv6(start in proptest::sample::select(vec![0x0a00_u16, 0x7f00, 0xa9fe, 0xc0a8]), rest: u16) {
+        let disguises = [[0, 0, 0, 0, 0, 0xffff, start, rest], [0, 0, 0, 0, 0, 0, start, rest], [0x64, 0xff9b, 0, 0, 0, 0, start, rest], [0x2002, start, rest, 0, 0, 0, 0, 1], [0x2001, 0, 1, 1, 0, 0, !start, !rest]];
+        for address in disguises.map(Ipv6Addr::from) {
+            let url = format!("https://[{address}]/");
+            prop_assert!(Allowed::default().check_url(&url).is_err(), "{}", url);
+        }
+    }
+
+    #[test]
+    fn only_global_ipv6_is_public_and_a_listed_range_lets_through_only_itself(address: u128, v4: u32) {
+        let address = Ipv6Addr::from(address);
+        prop_assert!(special_kind(address.into()).is_some() || address.segments()[0] >> 13 == 1 || address.to_ipv4_mapped().is_some());
+        let (inside, allowed) = (IpAddr::from(Ipv4Addr::from(0x0a00_0000 | v4 >> 8)), "10.0.0.0/9, ::1".parse::<Allowed>().unwrap());
+        prop_assert_eq!(allowed.check_address(inside).is_ok(), v4 >> 31 == 0);
+    }
+
+    #[test]
+    fn moments_sort_the_same_as_text(a in 0..1_u64 << 44, b in 0..1_u64 << 44) {
+        let (a, b) = (Moment::new(Timestamp(a)), Moment::new(Timestamp(b)));
+        prop_assert_eq!(a.cmp(&b), a.to_string().cmp(&b.to_string()));
+        prop_assert_eq!(Moment::try_from(a.to_string()), Ok(a));
+    }
+
+    #[test]
+    fn a_sealed_secret_opens_only_in_its_own_place_and_under_its_own_key(secret: String, field: String) {
+        let (vault, org, secret) = (Vault::new(&Secret::new("key")), OrgId::default(), Secret::new(secret));
+        let sealed = vault.seal(&org, &field, &secret).unwrap();
+        prop_assert_eq!(vault.open(&org, &field, &sealed).unwrap(), secret);
+        prop_assert!(vault.open(&org, &(field.clone() + "x"), &sealed).is_err() && vault.open(&"acme".to_owned().try_into().unwrap(), &field, &sealed).is_err());
+        prop_assert!(Vault::new(&Secret::new("other")).open(&org, &field, &sealed).is_err());
+    }
+}
+
+#[test]
+#[ignore = "needs HOOKGATE_TEST_DATA"]
+fn every_jsonpath_case_in_the_public_data_gets_its_result() {
+    let suite: Value = serde_json::from_slice(&std::fs::read(test_data("jsonpath-cts/cts.json")).unwrap()).unwrap();
+    let cases = suite["tests"].as_array().unwrap();
+    let passes = |case: &Value| match Path::parse(case["selector"].as_str().unwrap()) {
+        Ok(path) => {
+            let found = json!(path.select(&case["document"]));
+            case["result"] == found || case["results"].as_array().is_some_and(|results| results.contains(&found))
+        }
+        Err(_) => case["invalid_selector"] == true,
+    };
+    let failed: Vec<_> = cases
+        .iter()
+        .filter(|case| !passes(case))
+        .map(|case| format!("{}: {}", case["name"], case["selector"]))
+        .collect();
+    assert!(cases.len() > 500 && failed.is_empty(), "{} of {} fail: {failed:#?}", failed.len(), cases.len());
+}

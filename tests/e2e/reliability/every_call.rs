@@ -1,0 +1,149 @@
+//! Fails every store and queue call of a flow in turn. The calls are those of a clean run, so new
+//! code is covered as soon as it is written.
+
+use std::time::Duration;
+
+use futures::{StreamExt, stream};
+use hookgate_tests::*;
+
+use super::flows::{Census, Flow, Outside, Scene};
+
+const FAULTS: [Fault; 4] = [Fault::Before, Fault::After, Fault::LostReply, Fault::Crash];
+
+struct Ended {
+    settled: bool,
+    acknowledged: bool,
+    census: Census,
+    calls: usize,
+}
+
+/// Runs the flow with `fault` at call number `at`. Like a provider, it repeats a request that got no 2xx.
+async fn play(flow: Flow, outside: &Outside, fault: Fault, at: usize, with_sweep: bool) -> Ended {
+    let mut scene = Scene::new(flow, outside).await;
+    let (tap, mut calls) = (scene.gate.tap.clone(), 0..);
+    tap.inject(move |_, _| if calls.next() == Some(at) { fault.clone() } else { Fault::None });
+    let request = tokio::spawn(scene.request("k").try_send());
+    // A waiting caller whose run needs the clock to move only polls, and writes nothing.
+    let (mut made, mut reads_since_a_write) = (0, 0);
+    while !request.is_finished() && !tap.has_crashed() && reads_since_a_write < 8 {
+        tokio::time::sleep(Duration::from_millis(5)).await;
+        for call in tap.take_calls() {
+            (made, reads_since_a_write) = (made + 1, if call.is_write() { 0 } else { reads_since_a_write + 1 });
+        }
+    }
+    let mut settled = scene.settle(with_sweep).await;
+    let reply = if tap.has_crashed() && !request.is_finished() { None } else { request.await.unwrap() };
+    let acknowledged = reply.is_some_and(|reply| reply.status < 300);
+    let calls = made + tap.take_calls().len();
+    if !acknowledged && flow != Flow::Automation && settled {
+        tap.heal();
+        assert!(scene.request("k").await.status < 300);
+        settled = scene.settle(with_sweep).await;
+    }
+    Ended { settled, acknowledged, census: scene.census().await, calls }
+}
+
+/// A handler cannot resume, so its run may be a recorded failure, or never have been stored. It never runs twice.
+fn is_allowed_for_a_handler(ended: &Ended) -> bool {
+    let count = |kind: &str| ended.census.get(kind).copied().unwrap_or(0);
+    !ended.acknowledged
+        && count("run completed") == 0
+        && count("run failed crashed") <= 1
+        && count("event") <= 1
+        && ended.census.len() <= 3
+}
+
+async fn survives_every_fault(flow: Flow) {
+    let outside = Outside::start().await;
+    let clean = play(flow, &outside, Fault::None, 0, true).await;
+    assert!(
+        clean.settled
+            && clean.acknowledged
+            && clean.calls > 10
+            && clean.census.keys().all(|kind| !kind.contains("failed") && !kind.contains("dead"))
+    );
+    println!("{flow:?}: {} calls, ending in {:?}", clean.calls, clean.census);
+    let check = async |(at, fault): (usize, Fault)| {
+        let ended = play(flow, &outside, fault.clone(), at, true).await;
+        assert!(ended.settled, "{fault:?} at call {at}: work stays pending");
+        let is_sound = ended.census == clean.census || (flow == Flow::Automation && is_allowed_for_a_handler(&ended));
+        assert!(is_sound, "{fault:?} at call {at}: {:?}, and not {:?}", ended.census, clean.census);
+    };
+    stream::iter((0..clean.calls).flat_map(|at| FAULTS.map(|fault| (at, fault)))).for_each_concurrent(3, check).await;
+}
+
+#[tokio::test]
+async fn a_wake_survives_every_fault() {
+    survives_every_fault(Flow::Wake).await;
+}
+
+#[tokio::test]
+async fn a_run_with_a_tool_and_a_callback_survives_every_fault() {
+    survives_every_fault(Flow::ToolAndCallback).await;
+}
+
+#[tokio::test]
+async fn a_sync_schema_run_survives_every_fault() {
+    survives_every_fault(Flow::SyncSchema).await;
+}
+
+#[tokio::test]
+async fn an_automation_survives_every_fault() {
+    survives_every_fault(Flow::Automation).await;
+}
+
+#[tokio::test]
+async fn a_fan_out_survives_every_fault() {
+    survives_every_fault(Flow::FanOut).await;
+}
+
+#[tokio::test]
+async fn memory_survives_every_fault() {
+    survives_every_fault(Flow::Memory).await;
+}
+
+#[tokio::test]
+async fn without_the_sweep_the_same_test_finds_acknowledged_work_that_never_finishes() {
+    let (outside, the_send) = (Outside::start().await, 1);
+    for with_sweep in [true, false] {
+        let ended = play(Flow::Wake, &outside, Fault::Before, the_send, with_sweep).await;
+        assert_eq!((ended.acknowledged, ended.settled), (true, with_sweep));
+    }
+}
+
+#[tokio::test]
+async fn the_sweep_backs_off_from_work_that_stays_overdue() {
+    let gate = Gate::frozen(serde_json::json!({})).await;
+    gate.tap.lose_messages();
+    gate.publish("a", 1.into()).await;
+    let mut minutes = Vec::new();
+    for minute in 1..=25 {
+        gate.advance(Duration::from_millis(60_001)).await;
+        minutes.extend((gate.sweep().await > 0).then_some(minute));
+    }
+    assert_eq!(minutes, [1, 3, 6, 11, 20]);
+}
+
+#[tokio::test]
+async fn a_stalled_worker_cannot_write_after_another_has_taken_over() {
+    let model = Model::saying([Say::text("first"), Say::text("second")]).await;
+    let stalled = Gate::frozen(serde_json::json!({"models": model.config()})).await;
+    let other = stalled.twin().await;
+    model.hold();
+    let run = stalled.hook("wake", serde_json::json!({"text": "hi"})).await.run_id();
+    model.wait_for(1).await;
+    stalled.tap.inject(|_, _| Fault::Before);
+    other.advance(Duration::from_secs(61)).await;
+    hookgate_delivery::sweep(&other.gateway).await.unwrap();
+    model.wait_for(2).await;
+
+    stalled.tap.heal();
+    model.release();
+    let finished = other.finished(&run).await;
+    stalled.advance(Duration::from_secs(5)).await;
+    assert_eq!(other.finished(&run).await, finished);
+    assert_eq!(
+        (finished["steps"].as_array().unwrap().len(), other.list("/chats/webhook:default/messages").await.len()),
+        (1, 2)
+    );
+}

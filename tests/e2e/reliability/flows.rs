@@ -1,0 +1,149 @@
+//! The six flows, and what it means for one to have ended well.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use hookgate_tests::*;
+use serde_json::{Value, json};
+
+use crate::agent::calling;
+use crate::automations::Hook;
+use crate::memory::librarian;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Flow {
+    Wake,
+    ToolAndCallback,
+    SyncSchema,
+    Automation,
+    FanOut,
+    Memory,
+}
+
+/// How many records there are of each kind.
+pub type Census = BTreeMap<String, usize>;
+
+/// The servers around a gateway. They keep no state, so all cases of a test share them.
+pub struct Outside {
+    model: Model,
+    mcp: McpServer,
+    pub receiver: Receiver,
+}
+
+impl Outside {
+    pub async fn start() -> Self {
+        let script = |asked: &Asked| match asked.prompt().as_str() {
+            "use a tool" => calling(vec![("lookup", json!({}))])(asked),
+            prompt if prompt.contains("does not match") => Say::text("{}"),
+            _ => librarian(asked),
+        };
+        // The first attempt at `/flaky` is known by its timestamp, since retries come after the clock has moved.
+        let is_first = |request: &Received| {
+            request.path == "/flaky" && request.header("x-webhook-timestamp") == START.0.to_string()
+        };
+        let receiver =
+            Receiver::answering(
+                move |request| if is_first(request) { http::StatusCode::BAD_GATEWAY } else { http::StatusCode::OK },
+            );
+        Self { model: Model::start(script).await, mcp: McpServer::start().await, receiver: receiver.await }
+    }
+}
+
+pub struct Scene<'a> {
+    pub flow: Flow,
+    pub gate: Gate,
+    outside: &'a Outside,
+    hook: Option<Hook>,
+}
+
+impl<'a> Scene<'a> {
+    pub async fn new(flow: Flow, outside: &'a Outside) -> Self {
+        let url = &outside.receiver.url;
+        let endpoint =
+            |name: &str, events: &str| json!({"name": name, "url": format!("{url}/{name}"), "events": [events]});
+        let extra = match flow {
+            Flow::Wake => json!({"endpoints": [endpoint("runs", "run.*")]}),
+            Flow::ToolAndCallback => json!({"agent": outside.mcp.config()}),
+            Flow::FanOut => {
+                json!({"endpoints": [endpoint("flaky", "a"), merged(endpoint("limited", "a"), json!({"rateLimit": 100}))]})
+            }
+            Flow::Memory => json!({"pipelineHooks": [crate::memory::hooks::hook("fact.before_add", "async", url)]}),
+            Flow::SyncSchema | Flow::Automation => json!({}),
+        };
+        let gate = Gate::frozen(merged(json!({"models": outside.model.config()}), extra)).await;
+        let handler = "export default async ({ ctx }) => ctx.emit('seen', await ctx.agent('hi'))";
+        let hook = if flow == Flow::Automation { Some(Hook::new(&gate, Some(handler), json!({})).await) } else { None };
+        gate.tap.take_calls();
+        Self { flow, gate, outside, hook }
+    }
+
+    /// The request that starts the flow. One with the same `key` is a repeat, where the route knows repeats.
+    pub fn request(&self, key: &str) -> Request {
+        let gate = &self.gate;
+        let request = match (self.flow, &self.hook) {
+            (_, Some(hook)) => hook.fire(gate, ""),
+            (Flow::Wake, _) => gate.hook("wake", json!({"text": "hi"})),
+            (Flow::ToolAndCallback, _) => {
+                gate.hook("agent", json!({"message": "use a tool", "callbackUrl": self.outside.receiver.url}))
+            }
+            (Flow::SyncSchema, _) => gate.hook(
+                "agent",
+                json!({"message": "hi", "syncResponse": true, "responseJsonSchema": {"type": "object"}}),
+            ),
+            // Large enough to be stored in a chunk.
+            (Flow::FanOut, _) => gate.post("/events", json!({"type": "a", "payload": "x".repeat(110_000)})),
+            _ => {
+                gate.hook("agent", json!({"message": format!("{key} is best drinks"), "memoryPreset": "general_chat"}))
+            }
+        };
+        request.header("idempotency-key", key)
+    }
+
+    /// Lets time pass until nothing is unfinished, and says whether that happened. A crashed instance
+    /// is replaced by one with an empty queue, as if its messages were gone too.
+    pub async fn settle(&mut self, with_sweep: bool) -> bool {
+        for _ in 0..40 {
+            self.gate.idle().await;
+            if self.gate.tap.has_crashed() {
+                self.gate = self.gate.twin().await;
+            }
+            if self.gate.items().await.iter().all(|item| item.get("work").is_none()) {
+                return true;
+            }
+            self.gate.advance(Duration::from_secs(61)).await;
+            if with_sweep && !self.gate.tap.has_crashed() {
+                // A sweep that fails is followed by the next.
+                let _ = hookgate_delivery::sweep(&self.gate.gateway).await;
+            }
+        }
+        false
+    }
+
+    /// Counts the records that must be neither lost nor doubled, each with its status.
+    pub async fn census(&self) -> Census {
+        let mut census = Census::new();
+        for item in self.gate.items().await {
+            let (kind, record) = (item["sk"]["S"].as_str().unwrap().split(['#', '_']).next().unwrap(), &item["record"]);
+            if kind == "delivery" && record["target"]["endpoint"].is_object() {
+                let event = record["target"]["endpoint"]["event"].as_str().unwrap();
+                assert!(
+                    self.outside
+                        .receiver
+                        .received()
+                        .iter()
+                        .any(|request| request.header("x-webhook-request-id") == event),
+                    "{record}"
+                );
+            }
+            if ["run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic"].contains(&kind) {
+                let state =
+                    [&record["status"], &record["outcome"]["failure"]["kind"], &record["stage"]["done"]["error"]]
+                        .map(Value::as_str);
+                *census
+                    .entry([Some(kind)].into_iter().chain(state).flatten().collect::<Vec<_>>().join(" "))
+                    .or_default() += 1;
+            }
+        }
+        census
+    }
+}

@@ -1,0 +1,9 @@
+//! The promise: nothing acknowledged is ever lost.
+
+mod chaos;
+mod every_call;
+mod flows;
+mod kills;
+mod limits;
+mod sqs;
+mod stored;

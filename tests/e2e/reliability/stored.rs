@@ -1,0 +1,123 @@
+//! What an earlier release stored opens, whole, and its pending work is finished.
+//!
+//! Each folder in `tests/fixtures` was written by [`fill`] and must never change. To add one, run
+//! the first test with `HOOKGATE_WRITE_FIXTURE` set to its absolute path.
+
+use std::path::Path;
+
+use hookgate::local::DataFolder;
+use hookgate_core::clock::MINUTE;
+use hookgate_tests::*;
+use http::{Method, StatusCode};
+use serde_json::{Value, json};
+
+use crate::agent::calling;
+use crate::automations::Hook;
+use crate::memory::{librarian, remembered, tell};
+
+/// The test values that were minted for a fixture.
+const KNOWN: &str = "known.json";
+const COUNTER: &str = "export default async ({ ctx }) => { const n = (await ctx.state.get('n') ?? 0) + 1; await ctx.state.set('n', n); return n; }";
+
+async fn model() -> Model {
+    let mut asker = calling(vec![("ask_user", json!({"question": "Which?"}))]);
+    Model::start(move |asked| if asked.prompt() == "ask" { asker(asked) } else { librarian(asked) }).await
+}
+
+/// Everything in the config that has a port in it.
+fn addresses(model: &Model, receiver: &Receiver, secret: &str) -> Value {
+    let endpoint = json!({"name": "all", "url": receiver.url, "events": ["a.*"], "format": "standard", "secret": secret, "retryPolicy": {"attempts": 2}});
+    json!({"models": model.config(), "endpoints": [endpoint], "channels": {"discord": {"botToken": secret, "baseUrl": receiver.url}}})
+}
+
+/// Leaves finished, pending, dead and parked work of every kind in a new data folder.
+async fn fill(path: &Path) {
+    let (folder, model, down) =
+        (DataFolder::open(path).unwrap(), model().await, Receiver::answering(|_| StatusCode::BAD_GATEWAY).await);
+    let mapping = json!({"webhooks": {"mappings": [{"name": "pushes", "provider": "github", "secret": "s3cret", "messageTemplate": "{ref}", "when": "@.ref"}]}});
+    let gate = Gate::builder()
+        .on(&folder)
+        .frozen_at(START)
+        .start(merged(addresses(&model, &down, CALLBACK_SECRET), mapping))
+        .await;
+    let key = gate.post("/keys", json!({"name": "ci", "capabilities": ["read"]})).await.expect(201)["key"].clone();
+    let hook = Hook::new(&gate, Some(COUNTER), json!({})).await;
+    hook.fire(&gate, "").await.expect(200);
+    gate.hook("agent", json!({"message": "ask", "chatId": "c", "deliver": {"channel": "discord", "to": 1}}))
+        .await
+        .expect(202);
+    gate.publish("a.dead", json!(1)).await;
+    gate.advance(MINUTE).await;
+    gate.publish("a.retrying", json!(2)).await;
+    tell(&gate, "tea is best drinks").await;
+    gate.api(Method::POST, "/chats/c/media").header("content-type", "text/plain").body("notes").await.expect(201);
+
+    gate.tap.lose_messages();
+    gate.publish("a.large", json!("x".repeat(200_000))).await;
+    gate.hook("wake", json!({"text": "queued"})).header("idempotency-key", "k").await.expect(200);
+    tell(&gate, "rain is due weather").await;
+    gate.tap.crash();
+    std::fs::write(path.join(KNOWN), json!({"key": key, "path": hook.path, "secret": hook.secret}).to_string())
+        .unwrap();
+}
+
+async fn open_and_finish(fixture: &Path) {
+    let copy = tempfile::tempdir().unwrap();
+    for file in
+        std::fs::read_dir(fixture).unwrap().map(Result::unwrap).filter(|file| file.file_name() != "table.db-shm")
+    {
+        std::fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
+    }
+    let known: Value = serde_json::from_slice(&std::fs::read(fixture.join(KNOWN)).unwrap()).unwrap();
+    let known = |name: &str| known[name].as_str().unwrap().to_owned();
+    let (folder, model, receiver) = (DataFolder::open(copy.path()).unwrap(), model().await, Receiver::start().await);
+    let gate = Gate::builder().on(&folder).frozen_at(START + 10 * MINUTE).unconfigured().await;
+    let moved = merged(gate.get("/config").await, addresses(&model, &receiver, hookgate_core::secret::MARKER));
+    gate.api(Method::PUT, "/config").json(&moved).await.expect(200);
+
+    assert_eq!(hookgate_delivery::resume(&gate.gateway).await.unwrap(), 5);
+    let first = |list: &[Value]| list[0]["id"].as_str().unwrap().to_owned();
+    gate.post(&format!("/deliveries/{}/retry", first(&gate.list("/deliveries?status=dead").await)), json!({}))
+        .await
+        .expect(202);
+    gate.post(&format!("/requests/{}/resolve", first(&gate.list("/requests").await)), json!({"text": "Blue"}))
+        .await
+        .expect(200);
+    gate.idle().await;
+
+    let (events, chat): (Vec<_>, Vec<_>) = receiver.received().into_iter().partition(|request| request.path == "/");
+    assert!(events.len() == 3 && events.iter().all(|request| verifies_as_standard(request, CALLBACK_SECRET)));
+    assert!(
+        events.iter().any(|request| request.json()["data"] == "x".repeat(200_000)) && chat[0].text().contains("Blue")
+    );
+    assert_eq!(remembered(&gate, "topic").await, ["drinks", "weather"]);
+    assert_eq!(
+        gate.api(Method::GET, &format!("/chats/c/media/{}", first(&gate.list("/chats/c/media").await))).await.text(),
+        "notes"
+    );
+
+    gate.hook("wake", json!({"text": "queued"})).header("idempotency-key", "k").await.expect(200);
+    assert_eq!(gate.as_holder_of(&known("key")).list("/runs?status=completed").await.len(), 3);
+    let fired = Hook { path: known("path"), secret: known("secret") }.fire(&gate, "").await.expect(200);
+    assert_eq!(gate.finished(fired["runId"].as_str().unwrap()).await["output"], 2);
+    let signature = format!("sha256={}", hex::encode(hmac_sha256("s3cret", r#"{"ref":1}"#)));
+    gate.unsigned("pushes").header("x-hub-signature-256", signature).body(r#"{"ref":1}"#).await.run_id();
+}
+
+#[tokio::test]
+async fn a_folder_that_this_version_writes_is_a_sound_fixture() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = std::env::var_os("HOOKGATE_WRITE_FIXTURE").map_or_else(|| scratch.path().to_owned(), Into::into);
+    fill(&path).await;
+    open_and_finish(&path).await;
+}
+
+#[tokio::test]
+async fn every_committed_data_folder_opens_and_its_pending_work_finishes() {
+    let fixtures: Vec<_> =
+        std::fs::read_dir(in_repository("tests/fixtures")).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!fixtures.is_empty());
+    for fixture in fixtures {
+        open_and_finish(&fixture).await;
+    }
+}
