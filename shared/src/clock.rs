@@ -79,6 +79,12 @@ impl Moment {
         Self { sequence: SEQUENCE.fetch_add(1, Ordering::Relaxed) & 0xff_ffff, ..Self::start_of(time) }
     }
 
+    /// Tells apart records that had the same derived id at different times. An id is free again after
+    /// 30 days, while parts of its old record can still be there, so keys of parts include this.
+    pub fn generation(self) -> String {
+        format!("{:x}", self.time.seconds() / DAY.as_secs())
+    }
+
     /// The moment before all others at `time`.
     pub fn start_of(time: Timestamp) -> Self {
         Self { time: time.min(Self::LAST_TIME), sequence: 0 }

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use hookgate_core::clock::{Timestamp, millis};
 use hookgate_core::config::Config;
-use hookgate_core::id::{OrgId, RunId};
+use hookgate_core::id::OrgId;
 use hookgate_core::lease::Lease;
 use hookgate_core::records::request::Request;
-use hookgate_core::records::run::{Failure, FailureKind};
+use hookgate_core::records::run::{Failure, FailureKind, Run};
 use hookgate_core::records::step::{Action, Step, StepRecord};
 use hookgate_core::store::{Changes, back_off};
 use hookgate_core::{Error, Gateway, Result};
@@ -46,7 +46,7 @@ pub struct Session<'a> {
     /// The answer that the model is streaming, for when it is cut short.
     pub draft: Mutex<String>,
     /// The run that steps are stored under. The memory pipeline stores none.
-    journal: Option<(&'a Lease, &'a RunId)>,
+    journal: Option<(&'a Lease, &'a Run)>,
 }
 
 impl<'a> Session<'a> {
@@ -56,7 +56,7 @@ impl<'a> Session<'a> {
     }
 
     /// Stores each further step under `run`, after the `steps` that it has.
-    pub fn journaled(self, lease: &'a Lease, run: &'a RunId, steps: Vec<Step>) -> Self {
+    pub fn journaled(self, lease: &'a Lease, run: &'a Run, steps: Vec<Step>) -> Self {
         Self { journal: Some((lease, run)), steps, ..self }
     }
 
@@ -64,8 +64,7 @@ impl<'a> Session<'a> {
     pub async fn record(&mut self, at: Timestamp, action: Action) -> Result<()> {
         let step = Step { at, duration_ms: millis(self.gateway.clock.now().since(at)), action };
         if let Some((lease, run)) = self.journal {
-            let record =
-                StepRecord { org: self.org.clone(), run: run.clone(), index: self.steps.len(), step: step.clone() };
+            let record = StepRecord::new(run, self.steps.len(), step.clone());
             persistently(|| {
                 let mut changes = Changes::new();
                 changes.put(&record);

@@ -57,7 +57,7 @@ impl Courier {
 
     fn delivery(&self, event: &Event, endpoint: &Endpoint) -> Delivery {
         let endpoint_part = endpoint.id.as_str().trim_start_matches("wh_");
-        let slot = if event.round == 0 { endpoint_part.to_owned() } else { format!("{endpoint_part}-{}", event.round) };
+        let slot = format!("{endpoint_part}-{}-{}", event.created.generation(), event.round);
         let target =
             Target::Endpoint { endpoint: endpoint.id.clone(), event: event.id.clone(), event_type: event.kind.clone() };
         Delivery::new(&event.org, DeliveryId::new(event.id.as_str(), &slot), target, self.gateway.clock.moment())

@@ -211,7 +211,7 @@ impl Run {
 
     /// The id of the run's prompt in its chat.
     pub fn prompt_id(&self) -> MessageId {
-        MessageId::derived(&[self.id.as_str()])
+        MessageId::derived(&[self.id.as_str(), &self.created.generation()])
     }
 
     /// Takes a parked run back to the queue.

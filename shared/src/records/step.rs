@@ -15,10 +15,17 @@ use crate::store::{Key, Range, Record, Store};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct StepRecord {
-    pub org: OrgId,
-    pub run: RunId,
-    pub index: usize,
-    pub step: Step,
+    org: OrgId,
+    run: RunId,
+    generation: String,
+    index: usize,
+    step: Step,
+}
+
+impl StepRecord {
+    pub fn new(run: &Run, index: usize, step: Step) -> Self {
+        Self { org: run.org.clone(), run: run.id.clone(), generation: run.created.generation(), index, step }
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -102,7 +109,8 @@ impl Sum for Usage {
 
 impl Step {
     pub async fn all(store: &Store, run: &Run) -> Result<Vec<Self>> {
-        let range = Range::new(Key::new(run.key().partition, "step#")).even_expired();
+        let range = Range::new(Key::new(run.key().partition, format_args!("step#{}#", run.created.generation())))
+            .even_expired();
         Ok(store.range::<StepRecord>(range).await?.into_iter().map(|stored| stored.record.step).collect())
     }
 
@@ -116,7 +124,10 @@ impl Step {
 
 impl Record for StepRecord {
     fn key(&self) -> Key {
-        Key::new(Run::key_of(&self.org, &self.run).partition, format_args!("step#{:05}", self.index))
+        Key::new(
+            Run::key_of(&self.org, &self.run).partition,
+            format_args!("step#{}#{:05}", self.generation, self.index),
+        )
     }
 
     fn expires_at(&self) -> Option<Timestamp> {

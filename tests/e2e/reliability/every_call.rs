@@ -4,6 +4,7 @@
 use std::time::Duration;
 
 use futures::{StreamExt, stream};
+use hookgate_core::clock::days;
 use hookgate_tests::*;
 
 use super::flows::{Census, Flow, Outside, Scene};
@@ -108,6 +109,32 @@ async fn without_the_sweep_the_same_test_finds_acknowledged_work_that_never_fini
     for with_sweep in [true, false] {
         let ended = play(Flow::Wake, &outside, Fault::Before, the_send, with_sweep).await;
         assert_eq!((ended.acknowledged, ended.settled), (true, with_sweep));
+    }
+}
+
+#[tokio::test]
+async fn a_key_used_again_after_thirty_days_is_not_tripped_by_what_its_first_use_left() {
+    let outside = Outside::start().await;
+    for flow in [Flow::ToolAndCallback, Flow::FanOut] {
+        let mut scene = Scene::new(flow, &outside).await;
+        // Deliveries that end two days after their cause also stay two days longer.
+        scene.gate.tap.inject(|call, jobs| match !jobs.is_empty() && call.mentions("deliver") {
+            true => Fault::Before,
+            false => Fault::None,
+        });
+        scene.request("k").await.expect(202);
+        scene.gate.advance(days(2)).await;
+        scene.gate.tap.heal();
+        assert!(scene.settle(true).await);
+        let once = scene.census().await;
+
+        scene.gate.advance(days(29)).await;
+        scene.request("k").await.expect(202);
+        assert!(scene.settle(true).await);
+        let twice = scene.census().await;
+        for part in ["delivery delivered", "step"] {
+            assert_eq!(twice.get(part).copied(), once.get(part).map(|count| count * 2), "{flow:?}: {part}");
+        }
     }
 }
 

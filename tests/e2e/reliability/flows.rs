@@ -113,7 +113,10 @@ impl<'a> Scene<'a> {
             self.gate.advance(Duration::from_secs(61)).await;
             if with_sweep && !self.gate.tap.has_crashed() {
                 // A sweep that fails is followed by the next.
-                let _ = hookgate_delivery::sweep(&self.gate.gateway).await;
+                tokio::select! {
+                    _ = hookgate_delivery::sweep(&self.gate.gateway) => {}
+                    () = eventually("a crash", async || self.gate.tap.has_crashed().then_some(())) => {}
+                }
             }
         }
         false

@@ -58,7 +58,7 @@ pub async fn call(gateway: &Gateway, run: &Run, ordinal: &str, arguments: &Value
         }
         // Through the pipeline, so that `before_add` hooks see it like any other fact.
         Ok(Use::Add { content }) => {
-            let id = IntakeId::derived(&[run.id.as_str(), &run.created.to_string(), ordinal]);
+            let id = IntakeId::derived(&[run.id.as_str(), &run.created.generation(), ordinal]);
             let intake =
                 Intake::new(&run.org, id, &run.plan.user, run.chat.to_string(), Vec::new(), gateway.clock.moment());
             let intake =

@@ -72,7 +72,7 @@ pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, ending: &
         persistently(|| until_settled(|| async { attempt(gateway.store.require(&key).await?).await })).await?;
     }
     match (&ending.request, &ending.failure) {
-        (Some(request), _) => tracing::info!(request_id = %request.id, "run parked"),
+        (Some(request), _) => tracing::info!(waiting_for = %request.id, "run parked"),
         (_, Some(failure)) => tracing::warn!(kind = ?failure.kind, "run failed"),
         _ => tracing::info!("run completed"),
     }
@@ -134,8 +134,10 @@ async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, ending:
     let event = if error.is_none() { "run.completed" } else { "run.failed" };
     changes.announce(&run.org, event, Some(&run.chat), report(run, ending.answer(), error));
 
-    let mut deliver =
-        |slot, target| changes.start(&Delivery::new(&run.org, DeliveryId::new(run.id.as_str(), slot), target, now));
+    let mut deliver = |slot: &str, target| {
+        let id = DeliveryId::new(run.id.as_str(), &format!("{slot}-{}", run.created.generation()));
+        changes.start(&Delivery::new(&run.org, id, target, now));
+    };
     if let Some(url) = &run.plan.callback_url {
         let body = report(run, ending.answer(), error.filter(|_| ending.answer().is_none())).to_string();
         deliver("callback", Target::Callback { url: url.clone(), body });

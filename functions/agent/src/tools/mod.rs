@@ -73,8 +73,8 @@ impl<'a> Toolbox<'a> {
                 // A name that an earlier server claims is prefixed even while that server is down, so
                 // that a stored call never reaches another server's tool.
                 let mut earlier = servers.iter().take_while(|other| other.name != server.name);
-                let is_taken = toolbox.tools.contains_key(tool.name.as_ref())
-                    || earlier.any(|other| other.tools.iter().any(|name| *name == tool.name));
+                let is_taken =
+                    toolbox.tools.contains_key(tool.name.as_ref()) || earlier.any(|other| other.allows(&tool.name));
                 let shown = plain_name(&if is_taken {
                     format!("{}_{}", server.name, tool.name)
                 } else {

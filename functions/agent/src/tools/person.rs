@@ -28,7 +28,7 @@ pub async fn ask(
     call: &ToolCall,
     kind: RequestKind,
 ) -> Result<Said, Stop> {
-    let id = RequestId::derived(&[run.org.as_str(), run.id.as_str(), &run.created.to_string(), ordinal]);
+    let id = RequestId::derived(&[run.org.as_str(), run.id.as_str(), &run.created.generation(), ordinal]);
     let Some(request) = session.gateway.store.get_even_expired::<Request>(&Request::key_of(&run.org, &id)).await?
     else {
         return Err(Stop::Park(Box::new(new_request(session, run, id, call, kind))));
