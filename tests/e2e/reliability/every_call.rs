@@ -119,7 +119,7 @@ async fn a_key_used_again_after_thirty_days_is_not_tripped_by_what_its_first_use
         let mut scene = Scene::new(flow, &outside).await;
         // Deliveries that end two days after their cause also stay two days longer.
         scene.gate.tap.inject(|call, jobs| match !jobs.is_empty() && call.mentions("deliver") {
-            true => Fault::Before,
+            true => Fault::Deliver(Vec::new()),
             false => Fault::None,
         });
         scene.request("k").await.expect(202);
