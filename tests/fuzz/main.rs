@@ -1,0 +1,77 @@
+//! Coverage-guided fuzzing of the parsers that we wrote. `tests/fuzz/run` builds and starts it.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use hookgate_core::body::Body;
+use hookgate_core::clock::Timestamp;
+use hookgate_core::filter::Filter;
+use hookgate_core::provider::{Preset, Provider, Signed};
+use hookgate_core::sanitize::{CLOSE, OPEN, wrap};
+use hookgate_core::schema::extract;
+use hookgate_core::secret::Secret;
+use hookgate_core::template::{Sources, Template};
+use http::HeaderMap;
+use serde_json::json;
+
+static TARGET: LazyLock<fn(&str)> = LazyLock::new(|| match std::env::var("FUZZ_TARGET").as_deref() {
+    Ok("templates") => templates,
+    Ok("signatures") => signatures,
+    Ok("extraction") => extraction,
+    Ok("text") => text,
+    _ => panic!("FUZZ_TARGET is templates, signatures, extraction or text"),
+});
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| TARGET(&String::from_utf8_lossy(input)));
+
+fn templates(source: &str) {
+    let body = json!({"a": [1, {"b": "x", "c": null}], "é": {"a": true}});
+    if let Ok(template) = Template::try_from(source.to_owned()) {
+        template.render(Sources { body: &body, headers: &HeaderMap::new(), event: None });
+    }
+    if let Ok(filter) = Filter::try_from(source.to_owned()) {
+        filter.accepts(&body);
+    }
+}
+
+/// The lines of the input are the signature header, the timestamp, the URL and the body.
+fn signatures(input: &str) {
+    use Provider::{Alertmanager, Discord, Linear, Paddle, Slack, Standard, Stripe, Twilio};
+    static PRESETS: LazyLock<[Preset; 8]> = LazyLock::new(|| {
+        [Stripe, Slack, Linear, Twilio, Standard, Discord, Paddle, Alertmanager].map(Provider::preset)
+    });
+    let mut lines = input.splitn(4, '\n');
+    let [signature, timestamp, url, body] = std::array::from_fn(|_| lines.next().unwrap_or_default());
+    let preset = &PRESETS[input.len() % PRESETS.len()];
+    let scheme = &preset.schemes[0];
+    let stamp = scheme.timestamp.as_ref().and_then(|rule| rule.header.as_deref());
+    let form = "application/x-www-form-urlencoded";
+    let fields = [
+        (Some(scheme.header.as_str()), signature),
+        (stamp, timestamp),
+        (scheme.id_header.as_deref(), "id"),
+        (Some("content-type"), form),
+    ];
+    let headers =
+        fields.into_iter().filter_map(|(name, value)| Some((name?.parse().ok()?, value.parse().ok()?))).collect();
+    // Made afresh each time, so that the fuzzer cannot learn it from comparisons.
+    let secrets = [Secret::new(hookgate_core::id::random_hex::<32>())];
+    assert!(
+        preset.verify(&Signed { url, headers: &headers, body: body.as_bytes() }, &secrets, Timestamp(0), None).is_err()
+    );
+}
+
+fn extraction(answer: &str) {
+    if let Some(json) = extract(answer) {
+        assert!(answer.contains(json) && serde_json::from_str::<Box<serde_json::value::RawValue>>(json).is_ok());
+    }
+}
+
+fn text(input: &str) {
+    let wrapped = wrap(input);
+    assert_eq!((wrapped.matches(OPEN).count(), wrapped.matches(CLOSE).count()), (1, 1));
+    if let Ok(form) = Body::from_query(input) {
+        assert!(form.value.is_object());
+    }
+}
