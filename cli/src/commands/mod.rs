@@ -48,7 +48,7 @@ struct Limit {
 #[derive(Args)]
 struct ConfigFile {
     /// The config file, in YAML or JSON
-    #[arg(short, long = "config", value_name = "FILE", default_value = config_file::DEFAULT)]
+    #[arg(short = 'c', long = "config", value_name = "FILE", default_value = config_file::DEFAULT)]
     path: PathBuf,
 }
 
