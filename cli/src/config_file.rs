@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use hookgate_core::Invalid;
 use hookgate_core::body::decode_text;
 use hookgate_core::config::Config;
@@ -33,9 +33,13 @@ fn read(path: &Path) -> Result<Value> {
     let options =
         serde_saphyr::options! { with_snippet: false, strict_booleans: true, leading_zero_numbers_as_strings: true };
     match serde_json::from_str(text).or_else(|_| serde_saphyr::from_str_with_options(text, options)) {
-        Ok(Value::Null) => Ok(json!({})),
+        // Applying what a failed export left behind would remove every hook.
+        Ok(Value::Null) => bail!("it is empty; write {{}} if you mean a config with nothing in it"),
         Ok(config) => Ok(config),
-        Err(error) => Err(anyhow!("not valid YAML or JSON: {error}")),
+        Err(error) => match text.lines().position(|line| line.contains('\u{A0}')) {
+            Some(index) => bail!("not valid YAML or JSON: {error}; line {} holds a no-break space", index + 1),
+            None => bail!("not valid YAML or JSON: {error}"),
+        },
     }
 }
 

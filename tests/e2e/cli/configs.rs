@@ -32,6 +32,8 @@ async fn check_names_the_place_of_a_fault() {
         ("{type}", "{{type}}", "webhooks.mappings[0].messageTemplate"),
         ("name: billing", "name: wake", "webhooks.mappings[0].name"),
         ("  enabled", "\tenabled", "not valid YAML"),
+        ("enabled: ", "enabled:\u{A0}", "line 2 holds a no-break space"),
+        (CONFIG, "", "it is empty"),
     ] {
         shell.write("hookgate.yaml", CONFIG.replace(from, to));
         shell.fails(&["check"], words).await;

@@ -22,7 +22,7 @@ async fn the_demo_takes_only_the_models_of_a_config_and_fails_when_the_model_doe
     let story = shell.ok(&["demo", "--config", "mine.json"]).await;
     assert!(story.contains("> Uploads are retried.") && !story.contains("dry run"), "{story}");
     shell.fails(&["demo", "--config", "mine.json"], "the run failed").await;
-    shell.write("empty.yaml", "");
+    shell.write("empty.yaml", "{}");
     shell.fails(&["demo", "--config", "empty.yaml"], "set models.balanced").await;
 }
 

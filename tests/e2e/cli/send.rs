@@ -135,5 +135,10 @@ async fn a_dry_run_gives_the_verdict_and_the_message_and_sends_nothing() {
         let shown = shell.ok(&["send", "billing", "body.json", "--dry"]).await;
         assert_says(&shown, &[verdict, "[EXTERNAL WEBHOOK DATA]", &format!("{kind} of {amount}")]);
     }
+    for file in ["body.json", "body"] {
+        shell.write(file, "// copied from the dashboard\n{}");
+    }
+    shell.fails(&["send", "billing", "body.json", "--dry"], "not valid JSON").await;
+    assert_says(&shell.run(&["send", "billing", "body", "--dry"]).await.err, &["plain text"]);
     assert!(gate.list("/runs").await.is_empty());
 }

@@ -17,6 +17,7 @@ use url::Url;
 
 use super::place::{Place, set_field};
 use crate::commands::demo::sample_push;
+use crate::output::note;
 
 pub struct Draft {
     pub headers: HeaderMap,
@@ -28,11 +29,13 @@ pub struct Draft {
 }
 
 impl Draft {
-    pub fn new(hook: &str, mapping: Option<&Mapping>, body: Option<Vec<u8>>, given: HeaderMap) -> Self {
+    /// A body that `is_json` is sent as JSON even if it is broken, so that the fault is reported.
+    pub fn new(hook: &str, mapping: Option<&Mapping>, body: Option<Vec<u8>>, is_json: bool, given: HeaderMap) -> Self {
         let (is_sample, delivery_id) = (body.is_none(), RunId::random().to_string());
         let body = body.unwrap_or_else(|| sample(hook, mapping, &delivery_id).to_string().into());
         let mut headers = given.clone();
-        headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static(content_type(&given, &body)));
+        let guess = || if is_json { "application/json" } else { content_type(&given, &body) };
+        headers.entry(CONTENT_TYPE).or_insert_with(|| HeaderValue::from_static(guess()));
         Self { headers, body, given, is_sample, delivery_id }
     }
 
@@ -165,6 +168,9 @@ fn content_type(given: &HeaderMap, body: &[u8]) -> &'static str {
     match text.trim() {
         text if text.starts_with(['{', '[']) => "application/json",
         text if text.contains('=') && !text.contains(char::is_whitespace) => "application/x-www-form-urlencoded",
-        _ => "text/plain",
+        _ => {
+            note!("warning: the body is not JSON or a form, so it goes as plain text and has no fields");
+            "text/plain"
+        }
     }
 }

@@ -64,7 +64,9 @@ pub async fn run(options: Options) -> Result<()> {
     let (config, hook) = (options.config.read()?, options.hook.as_str());
     let mapping = find(&config, hook).with_context(|| options.config.name())?;
     let body = options.file.as_deref().map(input::bytes).transpose()?;
-    let mut draft = Draft::new(hook, mapping, body, options.headers.iter().cloned().collect());
+    let is_json =
+        options.file.as_ref().and_then(|file| file.extension()).is_some_and(|end| end.eq_ignore_ascii_case("json"));
+    let mut draft = Draft::new(hook, mapping, body, is_json, options.headers.iter().cloned().collect());
     match mapping {
         Some(mapping) => draft.label(mapping, options.event.as_deref())?,
         None => ensure!(options.event.is_none(), "/{hook} has no event types; leave out --event"),
