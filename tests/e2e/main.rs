@@ -5,6 +5,7 @@ mod automations;
 mod cli;
 mod inbound;
 mod main_job;
+mod management;
 mod memory;
 mod outbound;
 mod peers;

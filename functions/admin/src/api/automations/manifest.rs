@@ -68,9 +68,8 @@ pub fn check(manifest: &Map<String, Value>, has_handler: bool) -> Result<Option<
         if is_webhook(&trigger) {
             Invalid::unless(claim.is_none(), &place, "is a second webhook trigger; an automation may have one")?;
             let read: Claim = json::from_value(&trigger).map_err(|error| error.within(&place))?;
+            Invalid::unless(!read.pending || read.id.is_none(), &place, "is pending and has an id; remove one")?;
             claim = Some(Claim { place: format!("manifest.{place}"), ..read });
-            let is_both = claim.as_ref().is_some_and(|claim| claim.pending && claim.id.is_some());
-            Invalid::unless(!is_both, &place, "is pending and has an id; remove one of the two")?;
         }
     }
     Ok(claim.filter(|claim| claim.id.is_some() || claim.secret_hash.is_some()))

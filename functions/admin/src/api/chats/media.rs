@@ -42,6 +42,7 @@ struct Upload {
 /// A file's bytes, as they are.
 #[derive(ToSchema)]
 #[schema(value_type = String, format = Binary)]
+#[expect(dead_code, reason = "it only describes the body in the OpenAPI document")]
 struct FileBytes(Vec<u8>);
 
 #[derive(Serialize, ToSchema)]
@@ -146,7 +147,7 @@ async fn download_media(
     Named((chat, id)): Named<(ChatId, MediaId)>,
 ) -> Result<Response> {
     let media = find::<Media>(&admin, Media::key_of(&caller.org, &chat, &id), "media").await?;
-    let FileBytes(bytes) = FileBytes(admin.store.load_bytes(&media.bytes).await?);
+    let bytes = admin.store.load_bytes(&media.bytes).await?;
     let filename = utf8_percent_encode(media.filename.as_deref().unwrap_or(id.as_str()), NOT_IN_FILENAME);
     let disposition =
         format!("{}; filename*=UTF-8''{filename}", if media.is_image() { "inline" } else { "attachment" });

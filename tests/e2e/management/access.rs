@@ -1,0 +1,176 @@
+//! Who may call what. The routes come from the OpenAPI document, so a new one is covered at once.
+
+use hookgate_core::id::{OrgId, UserId};
+use hookgate_core::records::memory::{MemoryItem, Resource};
+use hookgate_tests::*;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::{holder, text};
+
+struct Route {
+    id: String,
+    method: Method,
+    /// Below `/api/v1`.
+    path: String,
+    capability: Option<String>,
+    statuses: Vec<u16>,
+}
+
+async fn routes(gate: &Gate) -> Vec<Route> {
+    let document = gate.request(Method::GET, "/openapi.json").await.expect(200);
+    let mut routes = Vec::new();
+    for (path, item) in document["paths"].as_object().unwrap() {
+        routes.extend(item.as_object().unwrap().iter().map(|(method, operation)| Route {
+            id: text(&operation["operationId"]),
+            method: method.to_uppercase().parse().unwrap(),
+            path: path.strip_prefix("/api/v1").unwrap().to_owned(),
+            capability: operation["security"][0]["bearer"].get(0).map(text),
+            statuses: operation["responses"].as_object().unwrap().keys().map(|key| key.parse().unwrap()).collect(),
+        }));
+    }
+    assert!(routes.len() > 50);
+    routes
+}
+
+/// A gateway whose `default` organization has a record of each kind, and their ids by resource.
+async fn furnished() -> (Gate, Value) {
+    let (model, receiver) =
+        (Model::saying([Say::Call("ask_user", json!({"question": "Go on?"}))]).await, Receiver::start().await);
+    let gate = Gate::start(json!({"models": model.config()})).await;
+    gate.post("/chats", json!({"id": "talk"})).await.expect(201);
+    let media = gate.api(Method::POST, "/chats/talk/media").body("bytes").await.expect(201);
+    let message = gate.post("/chats/talk/messages", json!({"content": "Hello"})).await.expect(201);
+    let request = gate.list_of("/requests", 1).await.remove(0);
+    let manifest = json!({"prompt": "Greet.", "triggers": [{"kind": "webhook", "pending": true}]});
+    let folder = json!({"manifest": manifest, "handler": "export default () => 1"});
+    gate.api(Method::PUT, "/automations/greet").json(&folder).await.expect(200);
+    let (org, user, now) = (OrgId::default(), UserId::default(), gate.gateway.clock.moment());
+    let fact = MemoryItem::new(&org, &user, Resource::Fact, "Likes tea.".into(), now);
+    gate.gateway.write(|changes| changes.create(&fact)).await.unwrap();
+    let ids = json!({
+        "webhooks": gate.endpoint(json!({"url": receiver.url, "events": ["ping"]})).await,
+        "events": gate.publish("ping", json!({})).await,
+        "deliveries": gate.list_of("/deliveries", 1).await[0]["id"],
+        "chats": "talk",
+        "media": media["id"],
+        "runs": message["runId"],
+        "requests": request["id"],
+        "automations": "greet",
+        "automation-drafts": gate.post("/automation-drafts", json!({"wish": "Greet."})).await.expect(202)["runId"],
+        "memory": fact.id,
+        "keys": gate.post("/keys", json!({"name": "spare", "capabilities": ["read"]})).await.expect(201)["id"],
+    });
+    gate.idle().await;
+    (gate, ids)
+}
+
+impl Route {
+    /// A well-formed call, on the records in `ids`.
+    fn call(&self, caller: &Client, ids: &Value) -> Request {
+        let segments: Vec<_> = self.path.split('/').collect();
+        let fill = |pair: &[&str]| if pair[1].starts_with('{') { text(&ids[pair[0]]) } else { pair[1].to_owned() };
+        let path: String = segments.windows(2).map(|pair| format!("/{}", fill(pair))).collect();
+        let body = match self.id.as_str() {
+            "recover_webhook" => json!({"since": 0}),
+            "post_message" => json!({"content": "Hello", "run": false}),
+            _ => json!({}),
+        };
+        caller.api(self.method.clone(), &path).json(&body)
+    }
+}
+
+#[tokio::test]
+async fn every_route_refuses_a_caller_without_its_capability_before_it_looks_at_the_request() {
+    let gate = Gate::start(json!({})).await;
+    let mut callers = Vec::new();
+    for capability in ["read", "send", "author"] {
+        callers.push((capability, holder(&gate, "default", &[capability]).await));
+    }
+    for route in routes(&gate).await {
+        let path = route.path.replace(['{', '}'], "");
+        let anonymous = gate.request(route.method.clone(), &format!("/api/v1{path}")).body("{").await;
+        assert_eq!(
+            (anonymous.status, &anonymous.json()["error"]["code"]),
+            (401, &json!("unauthorized")),
+            "{}",
+            route.id
+        );
+        for (has, caller) in &callers {
+            let status = caller.api(route.method.clone(), &path).body("{").await.status;
+            let lacks = route.capability.as_ref().is_some_and(|needed| needed != has);
+            assert_eq!(status == 403, lacks, "{} with {has} is {status}", route.id);
+            assert!(route.statuses.contains(&status), "{} does not document {status}", route.id);
+        }
+    }
+}
+
+#[tokio::test]
+async fn only_the_expected_routes_are_open_to_less_than_manage() {
+    for route in routes(&Gate::start(json!({})).await).await {
+        let segments: Vec<_> = route.path.split('/').skip(1).collect();
+        let expected = match (&segments[..], route.method == Method::GET) {
+            (["me"], _) => None,
+            (["events" | "deliveries" | "runs" | "chats" | "requests" | "memory" | "overview", ..], true) => {
+                Some("read")
+            }
+            (["events"] | ["chats" | "memory", ..], false) => Some("send"),
+            (["automations"] | ["automations", _] | ["automation-drafts", ..], _) => Some("author"),
+            _ => Some("manage"),
+        };
+        assert_eq!(route.capability.as_deref(), expected, "{}", route.id);
+    }
+}
+
+#[tokio::test]
+async fn another_organizations_id_is_404_on_every_route_that_finds_it_for_its_owner() {
+    let (gate, ids) = furnished().await;
+    let stranger = holder(&gate, "other", &["manage"]).await;
+    // A PUT makes the caller's own automation of that name.
+    let mut routes = routes(&gate).await;
+    routes.retain(|route| route.path.contains('{') && route.method != Method::PUT);
+
+    let before = gate.items().await;
+    for route in &routes {
+        let reply = route.call(&stranger, &ids).await;
+        assert_eq!((reply.status, &reply.json()["error"]["code"]), (404, &json!("not_found")), "{}", route.id);
+    }
+    assert_eq!(gate.items().await, before);
+
+    routes.sort_by_key(|route| route.method == Method::DELETE);
+    for route in &routes {
+        let reply = route.call(&gate, &ids).await;
+        assert!(reply.status < 300 || reply.status == 409, "{}: {}", route.id, reply.text());
+        assert!(route.statuses.contains(&reply.status), "{} does not document {}", route.id, reply.status);
+    }
+}
+
+#[tokio::test]
+async fn no_list_shows_another_organizations_records() {
+    let (gate, ids) = furnished().await;
+    let stranger = holder(&gate, "other", &["manage"]).await;
+    let (event, webhook) = (text(&ids["events"]), text(&ids["webhooks"]));
+    let filtered = [format!("/deliveries?eventId={event}"), format!("/deliveries?webhookId={webhook}")];
+    let plain = ["/webhooks", "/events", "/deliveries", "/runs", "/requests", "/chats", "/automations", "/memory"];
+    for path in plain.into_iter().chain(filtered.iter().map(String::as_str)) {
+        assert!(!gate.list(path).await.is_empty(), "{path}");
+        assert_eq!(stranger.list(path).await, [] as [Value; 0], "{path}");
+    }
+    assert_eq!(stranger.list("/keys").await.len(), 1);
+    assert_eq!(stranger.get("/config").await["models"], json!({}));
+}
+
+#[tokio::test]
+async fn the_gateways_own_event_types_need_manage() {
+    let gate = Gate::start(json!({})).await;
+    let event = json!({"type": "run.completed", "payload": {}});
+    holder(&gate, "default", &["send"]).await.post("/events", event.clone()).await.expect_saying(403, "manage");
+    gate.post("/events", event).await.expect(202);
+}
+
+#[tokio::test]
+async fn a_reader_sees_a_delivery_but_not_its_webhooks_url() {
+    let (gate, _) = furnished().await;
+    assert!(gate.list("/deliveries").await[0]["url"].is_string());
+    assert!(holder(&gate, "default", &["read"]).await.list("/deliveries").await[0]["url"].is_null());
+}

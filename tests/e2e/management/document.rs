@@ -1,0 +1,72 @@
+//! The OpenAPI document, the config's schema, and what all routes have in common.
+
+use hookgate_core::schema::Schema;
+use hookgate_tests::*;
+use http::Method;
+use serde_json::json;
+
+use super::fault;
+
+/// After a deliberate change, run the tests with `INSTA_UPDATE=always` and review the difference.
+#[tokio::test]
+async fn the_openapi_document_and_the_config_schema_match_their_snapshots() {
+    let document = Gate::start(json!({})).await.request(Method::GET, "/openapi.json").await.expect(200);
+    insta::with_settings!({prepend_module_to_snapshot => false, omit_expression => true}, {
+        insta::assert_json_snapshot!("openapi", document);
+        insta::assert_json_snapshot!("config-schema", hookgate_admin::config_schema());
+    });
+}
+
+#[tokio::test]
+async fn every_reference_in_the_document_leads_somewhere() {
+    let reply = Gate::start(json!({})).await.request(Method::GET, "/openapi.json").await;
+    let (document, text) = (reply.json(), reply.text());
+    let references: Vec<_> = text.split(r##""$ref":"#"##).skip(1).filter_map(|rest| rest.split('"').next()).collect();
+    assert!(references.len() > 100);
+    for reference in references {
+        assert!(document.pointer(reference).is_some(), "{reference}");
+    }
+}
+
+#[test]
+fn the_config_schema_stands_alone_and_catches_a_misspelt_key() {
+    let schema = Schema::compile(&hookgate_admin::config_schema()).unwrap();
+    let with = |mapping| config(json!({"$schema": "./hookgate.schema.json", "webhooks": {"mappings": [mapping]}}));
+    assert_eq!(schema.errors(&with(json!({"name": "a", "provider": "github", "secret": ["x", "y"]}))), [""; 0]);
+    assert_eq!(schema.errors(&with(json!({"name": "a", "acton": "emit"}))).len(), 1);
+}
+
+#[tokio::test]
+async fn unknown_routes_and_methods_get_the_error_shape_and_a_request_id() {
+    let gate = Gate::start(json!({})).await;
+    for path in ["", "/", "/nothing", "/webhooks/a/b/c", "/webhooks/not%20an%20id", "/chats/%FF"] {
+        let reply = gate.api(Method::GET, path).await;
+        assert_eq!(reply.expect(404)["error"]["code"], "not_found");
+        assert!(!reply.header("x-request-id").is_empty());
+    }
+    let reply = gate.api(Method::PUT, "/events").header("x-request-id", "mine-1").await;
+    assert_eq!(reply.expect(405)["error"]["code"], "method_not_allowed");
+    assert!(reply.header("allow").contains("POST"));
+    assert_eq!(reply.header("x-request-id"), "mine-1");
+}
+
+#[tokio::test]
+async fn a_body_that_is_not_one_json_object_is_422_and_a_large_one_is_413() {
+    let gate = Gate::start(json!({})).await;
+    let deep = format!(r#"{{"secret":{}"#, "[".repeat(100_000));
+    for body in [&b""[..], b"{", b"[]", b"null", b"{\"url\":\"\xff\"}", deep.as_bytes()] {
+        fault(gate.api(Method::POST, "/webhooks").body(body).await);
+    }
+    gate.api(Method::POST, "/webhooks").body(" ".repeat((1 << 20) + 1)).await.expect_saying(413, "1048576");
+}
+
+#[tokio::test]
+async fn a_failing_store_is_503_and_its_error_stays_inside() {
+    let gate = Gate::start(json!({})).await;
+    gate.tap.inject(|_, _| Fault::Before);
+    for reply in [gate.post("/events", json!({"type": "a", "payload": 1})).await, gate.api(Method::GET, "/runs").await]
+    {
+        assert_eq!(reply.expect(503)["error"]["code"], "unavailable");
+        assert!(!reply.text().contains("injected"));
+    }
+}
