@@ -3,6 +3,7 @@
 mod agent;
 mod automations;
 mod cli;
+mod cost;
 mod inbound;
 mod main_job;
 mod management;

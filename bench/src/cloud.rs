@@ -1,0 +1,186 @@
+//! The stack on loopback: the four functions, and a stand-in for DynamoDB, SQS, Secrets Manager and
+//! Lambda's `Invoke` that tallies what AWS would bill. It is also the receiver of deliveries.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+
+use axum::extract::State;
+use axum::routing::post;
+use axum::{Json, Router};
+use bytes::Bytes;
+use hookgate_core::cache::lock;
+use hookgate_tests::{ADMIN_KEY, Meter, Units, clean_command, config, serve};
+use http::{HeaderMap, StatusCode};
+use serde_json::{Value, json};
+
+use crate::function::{Function, http_event, success};
+use crate::machine::binary;
+
+/// Loopback says nothing of time on AWS, so a function's billed time is assumed from what it waits for.
+const SECONDS_AN_AWS_CALL: f64 = 0.010;
+const SECONDS_A_RECEIVER: f64 = 0.050;
+
+#[derive(Default)]
+pub struct Tally {
+    /// The calls that the functions made, by operation.
+    pub calls: BTreeMap<String, usize>,
+    pub units: Units,
+    /// With the receives and deletes that Lambda makes.
+    pub sqs_requests: usize,
+    pub api_requests: usize,
+    pub invocations: usize,
+    pub gb_seconds: f64,
+    pub logged_bytes: u64,
+    /// Requests that reached the receiver.
+    pub received: usize,
+    waited_seconds: f64,
+}
+
+struct Functions {
+    inbound: Function,
+    admin: Function,
+    agent: Function,
+    delivery: Function,
+}
+
+#[derive(Default)]
+struct Services {
+    table: Meter,
+    /// Each message with the URL of its queue.
+    messages: Mutex<VecDeque<(String, Value)>>,
+    tally: Mutex<Tally>,
+}
+
+pub struct Cloud {
+    pub url: String,
+    services: Arc<Services>,
+    functions: Arc<Functions>,
+}
+
+impl Cloud {
+    pub async fn start() -> Self {
+        let (services, agent) = (Arc::<Services>::default(), Arc::new(OnceLock::new()));
+        let known = agent.clone();
+        let invoke = async move |State(services): State<Arc<Services>>, event: Bytes| {
+            let functions: Arc<Functions> = known.get().and_then(std::sync::Weak::upgrade).unwrap();
+            services.count("Invoke");
+            Json(services.run(&functions.agent, &serde_json::from_slice(&event).unwrap()).await)
+        };
+        let router = Router::new()
+            .route("/", post(json_protocol))
+            .route("/2015-03-31/functions/agent/invocations", post(invoke))
+            .route("/receiver", post(receive));
+        let url = serve(router.with_state(services.clone())).await;
+
+        let command = |name| clean_command(binary(name));
+        let mut admin = command("hookgate-admin");
+        admin.env("HOOKGATE_ADMIN_KEY_SECRET", "admin-key");
+        let functions = Arc::new(Functions {
+            inbound: Function::start(command("hookgate-inbound"), 256, &url).await,
+            admin: Function::start(admin, 512, &url).await,
+            agent: Function::start(command("hookgate-agent"), 512, &url).await,
+            delivery: Function::start(command("hookgate-delivery"), 512, &url).await,
+        });
+        agent.get_or_init(|| Arc::downgrade(&functions));
+        Self { url, services, functions }
+    }
+
+    /// Stores the tests' config changed by `over`, and waits until no function has an older one.
+    pub async fn configure(&self, over: Value) {
+        self.api("PUT", "/config", &config(over).to_string()).await;
+        tokio::time::sleep(hookgate_core::cache::FRESH).await;
+    }
+
+    /// A request under `/api/v1`, with the operator's key.
+    pub async fn api(&self, method: &str, path: &str, body: &str) -> Value {
+        let event = http_event(method, &format!("/api/v1{path}"), json!({"x-api-key": ADMIN_KEY}), body);
+        self.through_api_gateway(&self.functions.admin, &event).await
+    }
+
+    pub async fn inbound(&self, event: &Value) -> Value {
+        self.through_api_gateway(&self.functions.inbound, event).await
+    }
+
+    pub async fn sweep(&self) {
+        self.services.run(&self.functions.delivery, &json!({})).await;
+    }
+
+    /// Hands each message to its function in a batch of its own, which is the dearest way.
+    pub async fn drain(&self) {
+        let next = || lock(&self.services.messages).pop_front();
+        while let Some((queue, body)) = next() {
+            let function = if queue.ends_with("/runs") { &self.functions.agent } else { &self.functions.delivery };
+            let batch = json!({"Records": [{"messageId": "1", "receiptHandle": "1", "body": body}]});
+            assert_eq!(self.services.run(function, &batch).await["batchItemFailures"], json!([]));
+            self.services.tally().sqs_requests += 2;
+        }
+    }
+
+    /// What was used since this was last asked.
+    pub fn take_tally(&self) -> Tally {
+        std::mem::take(&mut self.services.tally())
+    }
+
+    async fn through_api_gateway(&self, function: &Function, event: &Value) -> Value {
+        self.services.tally().api_requests += 1;
+        success(&self.services.run(function, event).await)
+    }
+}
+
+impl Services {
+    fn tally(&self) -> MutexGuard<'_, Tally> {
+        lock(&self.tally)
+    }
+
+    fn count(&self, operation: &str) {
+        let mut tally = self.tally();
+        *tally.calls.entry(operation.to_owned()).or_default() += 1;
+        tally.waited_seconds += SECONDS_AN_AWS_CALL;
+    }
+
+    /// Invokes a function, and bills it for all that is waited for meanwhile.
+    async fn run(&self, function: &Function, event: &Value) -> Value {
+        let (waited, logged) = (self.tally().waited_seconds, function.logged_bytes());
+        let reply = function.invoke(event).await;
+        let mut tally = self.tally();
+        tally.invocations += 1;
+        tally.gb_seconds += (tally.waited_seconds - waited) * f64::from(function.memory) / 1024.0;
+        tally.logged_bytes += function.logged_bytes() - logged;
+        reply
+    }
+
+    fn sqs(&self, operation: &str, request: &Value) -> Value {
+        self.tally().sqs_requests += 1;
+        let entries = match operation {
+            "SendMessage" => std::slice::from_ref(request),
+            "SendMessageBatch" => request["Entries"].as_array().unwrap(),
+            _ => &[],
+        };
+        let queue = request["QueueUrl"].as_str().unwrap();
+        lock(&self.messages).extend(entries.iter().map(|entry| (queue.to_owned(), entry["MessageBody"].clone())));
+        json!({"MessageId": "1", "Successful": [], "Failed": []})
+    }
+}
+
+async fn json_protocol(State(services): State<Arc<Services>>, head: HeaderMap, body: Bytes) -> (StatusCode, Vec<u8>) {
+    let (service, operation) = head["x-amz-target"].to_str().unwrap().split_once('.').unwrap();
+    services.count(operation);
+    let request = || serde_json::from_slice::<Value>(&body).unwrap();
+    let reply = match service {
+        "AmazonSQS" => services.sqs(operation, &request()),
+        "secretsmanager" if request()["SecretId"] == "admin-key" => json!({"SecretString": ADMIN_KEY}),
+        "secretsmanager" => json!({"SecretString": "the-master-bench-key"}),
+        _ => {
+            let ((status, reply), units) = services.table.call(operation, body).await;
+            services.tally().units += units;
+            return (status.try_into().unwrap(), reply);
+        }
+    };
+    (StatusCode::OK, reply.to_string().into_bytes())
+}
+
+async fn receive(State(services): State<Arc<Services>>, _: Bytes) {
+    let mut tally = services.tally();
+    tally.received += 1;
+    tally.waited_seconds += SECONDS_A_RECEIVER;
+}

@@ -1,0 +1,184 @@
+//! `hookgate dev` on a real disk. The load and the receiver share the machine with it.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use axum::Router;
+use bytes::Bytes;
+use futures::future::join_all;
+use hookgate_core::id::random_hex;
+use hookgate_tests::{Dev, Model, Say, clean_command, config, github_push, serve};
+use http::{Method, StatusCode};
+use serde_json::{Value, from_value, json};
+use tempfile::TempDir;
+use tokio::sync::watch;
+
+use crate::KB;
+use crate::machine::{binary, cpu_time, folder_on_disk, peak_memory};
+use crate::report::{Budgets, median, percentile, table};
+
+const CONNECTIONS: usize = 32;
+const EVENTS: usize = 2000;
+const SYNC_CALLS: usize = 300;
+/// A disk's speed wanders, so the engine's rate and the plain load are the middle of this many turns.
+const TURNS: usize = 5;
+const PATIENCE: Duration = Duration::from_secs(300);
+
+#[derive(Clone, Copy)]
+struct Load {
+    events: usize,
+    endpoints: usize,
+    bytes: usize,
+}
+
+const PLAIN: Load = Load { events: EVENTS, endpoints: 1, bytes: KB };
+
+struct Outcome {
+    /// From the first publish to the last delivery.
+    seconds: f64,
+    acknowledgements_ms: Vec<f64>,
+    cpu: Duration,
+    memory: f64,
+}
+
+pub async fn measure(budgets: &mut Budgets) {
+    table("Sync call, with a model that answers at once", &["Message", "Median", "99th percentile"]);
+    let (sync, tenfold_sync) = (sync_ms(1).await, sync_ms(10).await);
+    budgets.at_most("Time added around the model on a sync call", sync, 15.0, " ms");
+    budgets.at_most("The same at ten times the payload", tenfold_sync / sync, 10.0, "×");
+
+    let (mut engine_rates, mut turns) = (Vec::new(), Vec::new());
+    for _ in 0..TURNS {
+        engine_rates.push(engine_rate());
+        turns.push(deliver(PLAIN).await);
+    }
+    turns.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    let (engine_rate, plain) = (median(engine_rates), &turns[TURNS / 2]);
+    table(
+        &format!("`hookgate dev`, where the engine alone makes {engine_rate:.0} durable writes a second"),
+        &["Load", "Seconds", "Events a second", "Median ack", "99th percentile", "CPU an event", "Peak memory"],
+    );
+    plain.print(PLAIN);
+    let share = EVENTS as f64 / plain.seconds / engine_rate * 100.0;
+    budgets.at_least("`hookgate dev`: events a second, to the engine's writes", share, 35.0, "%");
+    budgets.at_most("`hookgate dev`: peak memory", plain.memory, 64.0, " MiB");
+    for (what, load) in [
+        ("events", Load { events: 10 * EVENTS, ..PLAIN }),
+        ("endpoints", Load { endpoints: 10, ..PLAIN }),
+        ("payload", Load { bytes: 10 * KB, ..PLAIN }),
+    ] {
+        let outcome = deliver(load).await;
+        outcome.print(load);
+        let what = format!("`hookgate dev`: time at ten times the {what}");
+        budgets.at_most(&what, outcome.seconds / plain.seconds, 10.0, "×");
+    }
+    budgets.at_most("`hookgate dev`: memory at ten times the backlog", backlog_growth().await, 1.25, "×");
+}
+
+impl Outcome {
+    fn print(&self, Load { events, endpoints, bytes }: Load) {
+        let Self { seconds, acknowledgements_ms, cpu, memory } = self;
+        let [middle, slow] = [0.5, 0.99].map(|share| percentile(acknowledgements_ms, share));
+        let (rate, cpu) = (events as f64 / seconds, cpu.as_secs_f64() * 1e6 / events as f64);
+        print!("| {events} events of {} KB, to {endpoints} | {seconds:.2} | {rate:.0} ", bytes / KB);
+        println!("| {middle:.1} ms | {slow:.1} ms | {cpu:.0} µs | {memory:.1} MiB |");
+    }
+}
+
+async fn start(over: Value) -> (Dev, TempDir) {
+    let folder = folder_on_disk();
+    std::fs::write(folder.path().join("hookgate.yaml"), config(over).to_string()).unwrap();
+    (Dev::start(clean_command(binary("hookgate")), folder.path()).await, folder)
+}
+
+/// The whole round trip, so the scripted model's own time counts against hookgate.
+async fn sync_ms(size: usize) -> f64 {
+    let model = Model::saying([Say::text("Done.")]).await;
+    let (dev, _folder) = start(json!({"models": model.config()})).await;
+    let (body, mut samples) = (json!({"message": github_push(size * KB), "syncResponse": true}), Vec::new());
+    for _ in 0..SYNC_CALLS {
+        let (request, began) = (dev.hook("agent", body.clone()), Instant::now());
+        request.await.expect_saying(200, "Done.");
+        samples.push(began.elapsed().as_secs_f64() * 1e3);
+    }
+    let [middle, slow] = [0.5, 0.99].map(|share| percentile(&samples, share));
+    println!("| {size} KB | {middle:.1} ms | {slow:.1} ms |");
+    middle
+}
+
+/// Puts of 1 KB into a table with no index, on `dynoxide` as it opens by default: one flush for each.
+fn engine_rate() -> f64 {
+    let folder = folder_on_disk();
+    let database = dynoxide::Database::new(folder.path().join("table.db").to_str().unwrap()).unwrap();
+    let table = json!({
+        "TableName": "plain", "BillingMode": "PAY_PER_REQUEST",
+        "KeySchema": [{"AttributeName": "pk", "KeyType": "HASH"}],
+        "AttributeDefinitions": [{"AttributeName": "pk", "AttributeType": "S"}],
+    });
+    database.create_table(from_value(table).unwrap()).unwrap();
+    let (body, began) = (github_push(KB), Instant::now());
+    for _ in 0..EVENTS {
+        let put = json!({"TableName": "plain", "Item": {"pk": {"S": random_hex::<16>()}, "d": {"S": body}}});
+        database.put_item(from_value(put).unwrap()).unwrap();
+    }
+    EVENTS as f64 / began.elapsed().as_secs_f64()
+}
+
+/// Adds endpoints that answer `status`, and gives the count of their requests.
+async fn subscribe(dev: &Dev, endpoints: usize, status: StatusCode) -> watch::Receiver<usize> {
+    let (counter, count) = watch::channel(0);
+    let receive = async move |_: Bytes| {
+        counter.send_modify(|count| *count += 1);
+        status
+    };
+    let url = serve(Router::new().fallback(receive)).await;
+    for _ in 0..endpoints {
+        dev.endpoint(json!({"url": url, "events": ["push"], "format": "standard"})).await;
+    }
+    count
+}
+
+async fn reach(count: &mut watch::Receiver<usize>, wanted: usize) {
+    let reached = tokio::time::timeout(PATIENCE, count.wait_for(|count| *count >= wanted)).await;
+    reached.expect("every event reaches the receiver").unwrap();
+}
+
+/// Gives the time of each acknowledgement, in milliseconds.
+async fn publish(dev: &Dev, events: usize, bytes: usize) -> Vec<f64> {
+    let (body, sent) = (format!(r#"{{"type":"push","payload":{}}}"#, github_push(bytes)), Cell::new(0));
+    let connection = async |_| {
+        let mut samples = Vec::new();
+        while sent.replace(sent.get() + 1) < events {
+            let (request, began) = (dev.api(Method::POST, "/events").body(body.as_str()), Instant::now());
+            request.header("content-type", "application/json").await.expect(202);
+            samples.push(began.elapsed().as_secs_f64() * 1e3);
+        }
+        samples
+    };
+    join_all((0..CONNECTIONS).map(connection)).await.concat()
+}
+
+async fn deliver(load: Load) -> Outcome {
+    let (dev, _folder) = start(json!({})).await;
+    let mut count = subscribe(&dev, load.endpoints, StatusCode::OK).await;
+    let (cpu, began) = (cpu_time(&dev.process), Instant::now());
+    let acknowledgements_ms = publish(&dev, load.events, load.bytes).await;
+    reach(&mut count, load.events * load.endpoints).await;
+    let seconds = began.elapsed().as_secs_f64();
+    Outcome { seconds, acknowledgements_ms, cpu: cpu_time(&dev.process) - cpu, memory: peak_memory(&dev.process) }
+}
+
+/// How memory grows while deliveries pile up for a receiver that is down.
+async fn backlog_growth() -> f64 {
+    table("`hookgate dev` while its receiver answers 503", &["Pending deliveries", "Peak memory"]);
+    let (dev, _folder) = start(json!({})).await;
+    let mut count = subscribe(&dev, 1, StatusCode::SERVICE_UNAVAILABLE).await;
+    let mut memory = Vec::new();
+    for (added, pending) in [(EVENTS, EVENTS), (9 * EVENTS, 10 * EVENTS)] {
+        publish(&dev, added, KB).await;
+        // Each is tried twice, and then waits five minutes.
+        reach(&mut count, 2 * pending).await;
+        println!("| {pending} | {:.1} MiB |", memory.push_mut(peak_memory(&dev.process)));
+    }
+    memory[1] / memory[0]
+}
