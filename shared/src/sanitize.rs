@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::{decompose_compatible, is_combining_mark};
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 pub const OPEN: &str = "[EXTERNAL WEBHOOK DATA]";
 pub const CLOSE: &str = "[END EXTERNAL DATA]";
@@ -16,7 +16,7 @@ const DEFUSED: &str = "marker removed";
 
 /// NFC, without the characters that hide or reorder text.
 pub fn clean(text: &str) -> Cow<'_, str> {
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~' | b'\t' | b'\r' | b'\n')) {
+    if text.chars().all(is_plain) && (text.is_ascii() || is_nfc_quick(text.chars()) == IsNormalized::Yes) {
         return text.into();
     }
     let mut kept = String::with_capacity(text.len());
@@ -25,10 +25,9 @@ pub fn clean(text: &str) -> Cow<'_, str> {
     let mut tags_left = 0;
     for character in text.nfc() {
         let keep = match character {
-            '\t' | '\r' | '\n' => true,
             '\u{200C}' | '\u{200D}' => !previous.is_ascii() && !matches!(previous, '\u{200C}' | '\u{200D}'),
             '\u{E0020}'..='\u{E007F}' => tags_left > 0,
-            _ => !character.is_control() && !is_invisible(character),
+            _ => is_plain(character),
         };
         if keep {
             tags_left = match character {
@@ -44,6 +43,15 @@ pub fn clean(text: &str) -> Cow<'_, str> {
     kept.nfc().collect::<String>().into()
 }
 
+/// Whether `character` stays, whatever is around it.
+fn is_plain(character: char) -> bool {
+    match character {
+        ' '..='~' | '\t' | '\r' | '\n' => true,
+        '\u{200C}' | '\u{200D}' | '\u{E0020}'..='\u{E007F}' => false,
+        _ => !character.is_control() && !is_invisible(character),
+    }
+}
+
 fn is_invisible(character: char) -> bool {
     matches!(character, '\u{AD}' | '\u{61C}' | '\u{180E}' | '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{202A}'..='\u{202E}'
         | '\u{2060}'..='\u{206F}' | '\u{FEFF}' | '\u{FFF9}'..='\u{FFFB}' | '\u{E0000}'..='\u{E001F}')
@@ -52,7 +60,7 @@ fn is_invisible(character: char) -> bool {
 /// Cleans `text` and puts it between the markers, which it then cannot imitate.
 pub fn wrap(text: &str) -> String {
     let cleaned = clean(text);
-    match cleaned.char_indices().nth(MOST_CHARACTERS) {
+    match (cleaned.len() > MOST_CHARACTERS).then(|| cleaned.char_indices().nth(MOST_CHARACTERS)).flatten() {
         Some((end, _)) => {
             format!("{OPEN}\n{}\n[cut after {MOST_CHARACTERS} characters]\n{CLOSE}", defuse(&cleaned[..end]))
         }
@@ -71,9 +79,10 @@ pub fn clip(text: &str, most_bytes: usize) -> Cow<'_, str> {
 fn defuse(text: &str) -> String {
     let mut defused = String::with_capacity(text.len());
     let mut copied = 0;
-    for (start, character) in text.char_indices() {
-        if start >= copied
-            && latin(character) == Some('e')
+    for (start, pair) in text.as_bytes().windows(2).enumerate() {
+        if may_begin_marker(pair[0], pair[1])
+            && start >= copied
+            && text[start..].starts_with(|character| latin(character) == Some('e'))
             && let Some(marker) = marker_at(text, start)
         {
             defused.push_str(&text[copied..marker.start]);
@@ -82,6 +91,15 @@ fn defuse(text: &str) -> String {
         }
     }
     defused + &text[copied..]
+}
+
+/// Every marker begins `en` or `ex`, which rules out most of an ASCII text from two bytes.
+fn may_begin_marker(first: u8, second: u8) -> bool {
+    match first {
+        b'e' | b'E' => !second.is_ascii_alphanumeric() || matches!(second, b'n' | b'N' | b'x' | b'X'),
+        // The first byte of a longer character.
+        _ => first >= 0xC0,
+    }
 }
 
 /// A marker's words at `start`, in any case, width, accent or spacing, unless they are plain prose.
