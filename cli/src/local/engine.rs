@@ -10,6 +10,7 @@ use std::sync::mpsc;
 
 use anyhow::Result;
 use bytes::Bytes;
+use dynoxide::actions::transact_write_items::TransactWriteItemsRequest;
 use dynoxide::{Database, DynoxideError};
 use futures::future::BoxFuture;
 use hookgate_core::store::table;
@@ -68,9 +69,12 @@ impl Engine {
     fn start(database: Database, log: Option<File>) -> Result<Self> {
         let ((calls, to_execute), (executed, to_flush)) = (mpsc::channel::<Call>(), mpsc::channel());
         let engine = Self { database: database.clone(), calls };
+        // A token makes a transaction safe to send again after a lost reply, which only a test can
+        // cause here. The engine holds each for ten minutes and scans them all on every transaction.
+        let keep_tokens = log.is_none();
         std::thread::Builder::new().name("table".to_owned()).spawn(move || {
             for Call { operation, body, caller } in to_execute {
-                let reply = execute(&database, &operation, &body).unwrap_or_else(|error| failure(&error));
+                let reply = execute(&database, &operation, &body, keep_tokens).unwrap_or_else(|error| failure(&error));
                 let _ = executed.send(Executed { wrote: WRITES.contains(&operation.as_str()), reply, caller });
             }
         })?;
@@ -117,7 +121,7 @@ fn create_table(database: &Database) -> Result<()> {
     Ok(())
 }
 
-fn execute(database: &Database, operation: &str, body: &[u8]) -> Result<Reply, DynoxideError> {
+fn execute(database: &Database, operation: &str, body: &[u8], keep_tokens: bool) -> Result<Reply, DynoxideError> {
     fn run<I: DeserializeOwned, O: Serialize>(
         body: &[u8],
         action: impl FnOnce(I) -> Result<O, DynoxideError>,
@@ -133,7 +137,10 @@ fn execute(database: &Database, operation: &str, body: &[u8]) -> Result<Reply, D
         "Query" => run(body, |request| database.query(request)),
         "Scan" => run(body, |request| database.scan(request)),
         "BatchGetItem" => run(body, |request| database.batch_get_item(request)),
-        "TransactWriteItems" => run(body, |request| database.transact_write_items(request)),
+        "TransactWriteItems" => run(body, |mut request: TransactWriteItemsRequest| {
+            request.client_request_token.take_if(|_| !keep_tokens);
+            database.transact_write_items(request)
+        }),
         other => Err(DynoxideError::ValidationException(format!("the embedded table is not wired for {other}"))),
     }
 }
