@@ -3,19 +3,19 @@
 //! As on SQS, a group of the runs queue goes one message at a time, the groups of the deliveries
 //! queue share fairly, and a message that keeps failing ends among the dead letters.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::panic::AssertUnwindSafe;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use futures::FutureExt;
-use futures::future::BoxFuture;
+use futures::future::{BoxFuture, OptionFuture};
 use hookgate_core::cache::lock;
-use hookgate_core::clock::Clock;
+use hookgate_core::clock::{Clock, Timestamp};
 use hookgate_core::queue::{Handled, Job, Lane, Queue, Task, retry_delay};
 use hookgate_core::{Error, Result};
-use tokio::sync::Semaphore;
+use tokio::sync::{Notify, Semaphore};
 
 /// Past this, work waits in the table for the sweep, and memory stays flat.
 const MOST_MESSAGES: usize = 50_000;
@@ -34,10 +34,20 @@ struct Shared {
     clock: Clock,
     worker: OnceLock<Worker>,
     groups: Mutex<HashMap<String, Group>>,
+    delayed: Mutex<Delayed>,
+    newly_delayed: Notify,
     dead_letters: Mutex<VecDeque<Job>>,
     runs: Semaphore,
     deliveries: Semaphore,
     messages: AtomicUsize,
+}
+
+/// Messages by when they are due, and then in the order sent. They share one timer, since a task for
+/// each would double the memory of a backlog.
+#[derive(Default)]
+struct Delayed {
+    jobs: BTreeMap<(Timestamp, u64), Job>,
+    sent: u64,
 }
 
 #[derive(Default)]
@@ -54,6 +64,8 @@ impl LocalQueue {
             clock,
             worker: OnceLock::new(),
             groups: Mutex::default(),
+            delayed: Mutex::default(),
+            newly_delayed: Notify::new(),
             dead_letters: Mutex::default(),
             runs: Semaphore::new(RUNS_AT_ONCE),
             deliveries: Semaphore::new(DELIVERIES_AT_ONCE),
@@ -66,6 +78,7 @@ impl LocalQueue {
         worker: impl Fn(Job) -> BoxFuture<'static, Result<Handled>> + Send + Sync + 'static,
     ) {
         self.0.worker.get_or_init(|| Box::new(worker));
+        tokio::spawn(self.clone().release_when_due());
     }
 
     /// Whether nothing will happen until the clock moves or a message is sent.
@@ -98,13 +111,26 @@ impl LocalQueue {
         if delay.is_zero() || job.lane() == Lane::Runs {
             self.arrive(job);
         } else {
-            let (queue, due) = (self.clone(), self.0.clock.now() + delay);
-            tokio::spawn(async move {
-                queue.0.clock.sleep_until(due).await;
-                queue.arrive(job);
-            });
+            let Delayed { jobs, sent } = &mut *lock(&self.0.delayed);
+            *sent += 1;
+            jobs.insert((self.0.clock.now() + delay, *sent), job);
+            self.0.newly_delayed.notify_one();
         }
         Ok(())
+    }
+
+    async fn release_when_due(self) {
+        loop {
+            let next = {
+                let jobs = &mut lock(&self.0.delayed).jobs;
+                jobs.extract_if(..=(self.0.clock.now(), u64::MAX), |_, _| true).for_each(|(_, job)| self.arrive(job));
+                jobs.first_key_value().map(|((due, _), _)| *due)
+            };
+            tokio::select! {
+                Some(()) = OptionFuture::from(next.map(|due| self.0.clock.sleep_until(due))) => {}
+                () = self.0.newly_delayed.notified() => {}
+            }
+        }
     }
 
     fn arrive(&self, job: Job) {
