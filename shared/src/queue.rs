@@ -54,10 +54,13 @@ pub enum Lane {
 }
 
 impl Job {
-    /// `group` is hashed with the organization, since SQS takes only 128 plain characters.
     pub fn new(org: &OrgId, group: &[&str], task: Task) -> Self {
-        let group = fingerprint(&[&[org.as_str()], group].concat());
-        Self { org: org.clone(), group: hex::encode(&group[..12]), task }
+        Self { org: org.clone(), group: Self::group(org, group), task }
+    }
+
+    /// A hash, since SQS takes only 128 plain characters.
+    pub fn group(org: &OrgId, name: &[&str]) -> String {
+        hex::encode(&fingerprint(&[&[org.as_str()], name].concat())[..12])
     }
 
     pub fn lane(&self) -> Lane {

@@ -60,6 +60,10 @@ impl<'a> Session<'a> {
         Self { journal: Some((lease, run)), steps, ..self }
     }
 
+    pub fn is_awaited(&self) -> bool {
+        self.journal.is_some_and(|(_, run)| run.plan.sync)
+    }
+
     /// Adds a step that began at `at`.
     pub async fn record(&mut self, at: Timestamp, action: Action) -> Result<()> {
         let step = Step { at, duration_ms: millis(self.gateway.clock.now().since(at)), action };

@@ -9,7 +9,6 @@ use futures::future::join_all;
 use hookgate_core::Result;
 use hookgate_core::gateway::won;
 use hookgate_core::id::{DeliveryId, EventId, OrgId};
-use hookgate_core::queue::Task;
 use hookgate_core::records::delivery::{Delivery, Target};
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::Event;
@@ -65,8 +64,7 @@ impl Courier {
 
     async fn attempt_now(&self, event: &Event, endpoint: &Endpoint, payload: &str) -> Result<()> {
         let delivery = self.delivery(event, endpoint);
-        let receiver = delivery.job(Task::FanOut { id: event.id.clone() }).group;
-        let Some(turn) = self.gates.turn_soon(&receiver).await else { return self.queue([delivery]).await };
+        let Some(turn) = self.gates.turn_soon(&delivery.group()).await else { return self.queue([delivery]).await };
         let tried = self.send_event(endpoint, event, payload, 0).await?;
         drop(turn);
         self.settle(delivery, None, tried).await

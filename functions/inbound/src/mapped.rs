@@ -5,9 +5,10 @@ use std::time::Duration;
 use axum::response::Response;
 use hookgate_core::body::Body;
 use hookgate_core::config::{HookAction, Mapping, Reading};
-use hookgate_core::id::EventId;
+use hookgate_core::id::{EventId, RunId};
 use hookgate_core::provider::{Dialect, Signed};
-use hookgate_core::records::run::{Origin, RunKind};
+use hookgate_core::records::event::Event;
+use hookgate_core::records::run::{Origin, Run, RunKind};
 use hookgate_core::store::Key;
 use hookgate_core::telemetry::Metric;
 use hookgate_core::template::Sources;
@@ -52,7 +53,7 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
         return Ok(ack.respond(json!({"status": "ignored"})));
     }
     let key = delivery_id.as_deref().or(web::idempotency_key(headers)?);
-    limit_rate(&call, mapping, dialect).await?;
+    limit_rate(&call, mapping, dialect, key).await?;
     let kind = match mapping.action {
         HookAction::Emit => return emit(&call, mapping.emitted_type(event.as_deref()), body, key, ack).await,
         HookAction::Wake => RunKind::Wake,
@@ -77,15 +78,28 @@ async fn emit(call: &Call<'_>, kind: String, body: Body, key: Option<&str>, ack:
     Ok(ack.respond(json!({"status": "accepted", "eventId": id})))
 }
 
-async fn limit_rate(call: &Call<'_>, mapping: &Mapping, dialect: Dialect) -> Result<(), HookError> {
+async fn limit_rate(call: &Call<'_>, mapping: &Mapping, dialect: Dialect, key: Option<&str>) -> Result<(), HookError> {
     const WINDOW: Duration = Duration::from_secs(1);
     let Some(limit) = mapping.rate_limit else { return Ok(()) };
-    let key = Key::new(format_args!("{}#rate#hook#{}", call.org, call.hook), "counter");
-    if call.gateway.store.count(&key, 1, WINDOW).await?.total <= limit.into() {
+    let counter = Key::new(format_args!("{}#rate#hook#{}", call.org, call.hook), "counter");
+    if call.gateway.store.count(&counter, 1, WINDOW).await?.total <= limit.into()
+        || is_repeat(call, mapping, key).await?
+    {
         return Ok(());
     }
     // Alertmanager drops what got a 429, and retries a 503.
     let status =
         if dialect == Dialect::Alertmanager { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::TOO_MANY_REQUESTS };
     Err(HookError::Limited { wait: WINDOW, status })
+}
+
+/// A repeat starts nothing, so it gets its first answer even over the limit.
+async fn is_repeat(call: &Call<'_>, mapping: &Mapping, key: Option<&str>) -> Result<bool, HookError> {
+    let (Some(key), org, store) = (key, call.org, &call.gateway.store) else { return Ok(false) };
+    Ok(match mapping.action {
+        HookAction::Emit => {
+            store.get::<Event>(&Event::key_of(org, &EventId::of_request(org, call.hook, key))).await?.is_some()
+        }
+        _ => store.get::<Run>(&Run::key_of(org, &RunId::of_request(org, call.hook, key))).await?.is_some(),
+    })
 }

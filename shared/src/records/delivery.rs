@@ -190,8 +190,12 @@ impl Delivery {
         }
     }
 
-    /// A job about this delivery, grouped with the others for the same receiver.
     pub fn job(&self, task: Task) -> Job {
+        Job { org: self.org.clone(), group: self.group(), task }
+    }
+
+    /// The queue group of all deliveries to the same receiver.
+    pub fn group(&self) -> String {
         let receiver = match &self.target {
             Target::Endpoint { endpoint, .. } => endpoint.to_string(),
             Target::Callback { url, .. } => {
@@ -200,7 +204,7 @@ impl Delivery {
             Target::Channel { recipient, .. } => name_of(&recipient.channel),
             Target::PipelineHook { name, .. } => format!("pipeline {name}"),
         };
-        Job::new(&self.org, &[&receiver], task)
+        Job::group(&self.org, &[&receiver])
     }
 
     /// Makes `attempt` the latest, numbering it, and moves the one before to its own record.

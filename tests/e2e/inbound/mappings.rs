@@ -136,6 +136,16 @@ async fn a_rate_limit_holds_across_instances_and_counts_only_the_authenticated()
 }
 
 #[tokio::test]
+async fn a_repeat_gets_its_first_answer_even_over_the_rate_limit() {
+    for action in ["wake", "emit"] {
+        let gate = Gate::frozen(mapping(json!({"name": "in", "action": action, "rateLimit": 1}))).await;
+        let send = |key| gate.hook("in", json!({})).header("idempotency-key", key);
+        assert_eq!(send("a").await.expect(200), send("a").await.expect(200));
+        send("b").await.expect(429);
+    }
+}
+
+#[tokio::test]
 async fn the_operator_sees_why_and_a_flood_makes_few_writes() {
     let gate = Gate::frozen(mapping(json!({"name": "in", "provider": "stripe", "secret": "s3cret"}))).await;
     let signed = |at: u64, secret| format!("t={at},v1={}", hex::encode(hmac_sha256(secret, format!("{at}.{{}}"))));

@@ -20,7 +20,10 @@ use tokio::time::Instant;
 use self::fault::Fault;
 use crate::session::{Session, Stop};
 
-const MOST_TRIES: u32 = 5;
+/// About eight seconds of waits for a caller who is waiting too, and over two minutes otherwise.
+const HURRIED_TRIES: u32 = 5;
+const PATIENT_TRIES: u32 = 10;
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
 const FIRST_WAIT: Duration = Duration::from_millis(500);
 
 pub async fn ask(session: &Session<'_>, tier: Tier, request: ChatRequest) -> Result<Reply, Stop> {
@@ -29,6 +32,7 @@ pub async fn ask(session: &Session<'_>, tier: Tier, request: ChatRequest) -> Res
         return Ok(echo(&request));
     }
     check_budget(session).await?;
+    let most_tries = if session.is_awaited() { HURRIED_TRIES } else { PATIENT_TRIES };
     let mut tries = 0;
     loop {
         lock(&session.draft).clear();
@@ -39,8 +43,8 @@ pub async fn ask(session: &Session<'_>, tier: Tier, request: ChatRequest) -> Res
             Ok(reply) => return Ok(reply),
             Err(fault) => fault,
         };
-        let wait = (FIRST_WAIT * (1 << (tries - 1))).max(fault.retry_after.unwrap_or_default());
-        if !fault.is_passing || tries == MOST_TRIES || Instant::now() + wait >= session.deadline {
+        let wait = (FIRST_WAIT * (1 << (tries - 1))).min(LONGEST_WAIT).max(fault.retry_after.unwrap_or_default());
+        if !fault.is_passing || tries == most_tries || Instant::now() + wait >= session.deadline {
             return Err(failure(model, &fault));
         }
         tracing::warn!(tries, status = fault.status, "a model call failed and will be tried again");

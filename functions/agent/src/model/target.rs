@@ -66,3 +66,27 @@ fn bearer_token(role: &BedrockRole, now: SystemTime) -> Result<String, Cause> {
     let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(signed.params()).finish();
     Ok(format!("bedrock-api-key-{}", BASE64_STANDARD.encode(format!("{URL}&{query}&Version=1"))))
 }
+
+#[cfg(test)]
+mod tests {
+    use aws_credential_types::Credentials;
+
+    use super::*;
+
+    /// The signature is what botocore's `SigV4QueryAuth` makes of the same input.
+    #[test]
+    fn the_roles_token_is_signed_as_botocore_signs_it_and_only_for_named_organizations() {
+        let credentials = Credentials::new("dummy", "dummy", Some("a/b+c=".to_owned()), None, "test");
+        let role = BedrockRole { organizations: vec![OrgId::default()], region: "eu-west-1".to_owned(), credentials };
+        let token = bearer_token(&role, SystemTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000)).unwrap();
+        let url = String::from_utf8(BASE64_STANDARD.decode(&token["bedrock-api-key-".len()..]).unwrap()).unwrap();
+        assert!(
+            url.contains("&X-Amz-Signature=8a56abe3c52ab0441ea35848e234607c53a20d9622e14f93a6bd7cfcc641c71a&"),
+            "{url}"
+        );
+        assert!(url.contains("&X-Amz-Security-Token=a%2Fb%2Bc%3D&") && url.ends_with("&Version=1"), "{url}");
+
+        assert!(role_token(&OrgId::default(), Some(&role)).is_ok());
+        assert!(role_token(&"acme".to_owned().try_into().unwrap(), Some(&role)).is_err());
+    }
+}
