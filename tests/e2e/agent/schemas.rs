@@ -84,6 +84,32 @@ async fn fenced_json_and_json_inside_prose_need_no_repair() {
 }
 
 #[tokio::test]
+async fn neither_a_part_of_broken_json_nor_a_models_draft_is_taken_for_its_answer() {
+    let cases = [
+        (r#"{"ok": false, "before": {"ok": true},}"#, "1"),
+        (r#"Sure: {ok: false, before: {"ok": true}}"#, "1"),
+        (r#"{'ok': False, 'before': {"ok": true}}"#, "1"),
+        (r#"{"ok": false, "before": {"ok": true}"#, "1"),
+        (r#"[{"ok": true}, oops]"#, "1"),
+        (r#"<think>Maybe {"ok": true}.</think>{"ok": false}"#, "0"),
+        ("```\n{\"ok\": true}\n```\nNo.</think>\nSo :-[ it's {\"ok\": false}", "0"),
+    ];
+    for (answer, repairs) in cases {
+        let model = Model::saying([Say::text(answer), Say::text(r#"{"ok": false}"#)]).await;
+        let reply = ask(
+            &Gate::start(json!({"models": model.config()})).await,
+            json!({"responseJsonSchema": {"required": ["ok"]}}),
+        )
+        .await;
+        assert_eq!(
+            (reply.json(), reply.header("x-golemcore-schema-repair-attempts")),
+            (json!({"ok": false}), repairs),
+            "{answer}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn tiers_follow_the_three_rules_and_fall_back_to_balanced() {
     let model = Model::start(|asked| Say::text(if asked.prompt() == "hi" { BAD } else { GOOD })).await;
     let tiers: serde_json::Map<_, _> = ["balanced", "smart", "deep"]
