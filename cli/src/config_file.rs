@@ -91,30 +91,32 @@ fn fill(value: &mut Value, place: &Place, scalars: &mut Vec<(Place, Value)>) -> 
     Ok(())
 }
 
-/// `$${` stands for a plain `${`. So does `${` before anything but a name, as in the template `${data.amount}`.
+/// `$${` stands for a plain `${`.
 fn expand(text: &str) -> Result<String, Invalid> {
-    let is_name =
-        |name: &str| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     let (mut filled, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once("${") {
-        match (before.strip_suffix('$'), after.split_once('}').filter(|(name, _)| is_name(name))) {
-            (None, Some((name, after))) => {
-                let unset = || {
-                    Invalid::new(
-                        "",
-                        format_args!(
-                            "the environment variable {name} is not set; export it, or write $${{{name}}} for plain text"
-                        ),
-                    )
-                };
-                filled.extend([before, &std::env::var(name).ok().ok_or_else(unset)?]);
-                rest = after;
-            }
-            (escaped, _) => {
-                filled.extend([escaped.unwrap_or(before), "${"]);
-                rest = after;
-            }
+        if let Some(before) = before.strip_suffix('$') {
+            filled.extend([before, "${"]);
+            rest = after;
+            continue;
         }
+        let (name, after) = after.split_once('}').unwrap_or(("", after));
+        filled.extend([before, &value_of(name)?]);
+        rest = after;
     }
     Ok(filled + rest)
+}
+
+/// Anything but a name is refused, or a shell's `${TOKEN:-x}` would itself become the token. A dollar
+/// sign before a template's path, as in `${data.amount}`, is the one exception.
+fn value_of(name: &str) -> Result<String, Invalid> {
+    let is_made_of =
+        |others: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || others.contains(c));
+    if is_made_of("_") {
+        let remedy = format!("export it, or write $${{{name}}} for plain text");
+        return std::env::var(name)
+            .map_err(|_| Invalid::new("", format_args!("the environment variable {name} is not set; {remedy}")));
+    }
+    Invalid::unless(is_made_of("_.[]$"), "", "only ${NAME} is filled in, with no default; write $${ for plain text")?;
+    Ok(format!("${{{name}}}"))
 }

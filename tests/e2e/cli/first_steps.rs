@@ -81,3 +81,17 @@ async fn completions_know_the_commands_and_a_closed_pipe_ends_quietly() {
         assert_eq!((output.status.code(), String::from_utf8_lossy(&output.stderr)), (Some(141), "".into()));
     }
 }
+
+#[tokio::test]
+async fn a_shells_other_placeholders_never_become_the_secret() {
+    let shell = Shell::offline().with("SET", "x");
+    for token in ["${SET:-x}", "${SET-x}", "${SET:?}", "${ SET }", "${SET", "${}", "${{ secrets.SET }}"] {
+        shell.write("hookgate.yaml", json!({"webhooks": {"token": token}}).to_string());
+        shell.fails(&["check"], "webhooks.token: only ${NAME} is filled in").await;
+    }
+    shell.write(
+        "hookgate.yaml",
+        json!({"agent": {"instructions": "${SET} paid ${data.amount}, or $${amount:-0}"}}).to_string(),
+    );
+    shell.ok(&["check"]).await;
+}
