@@ -34,7 +34,7 @@ pub struct Body {
 impl Body {
     pub fn decode(headers: &HeaderMap, bytes: &[u8], limit: usize) -> Result<Self, BodyError> {
         let text = text(headers, bytes, limit)?;
-        let error = match serde_json::from_str(&text) {
+        let error = match json::value(&text) {
             Ok(value) => return Ok(Self { text, value, is_json: true }),
             Err(error) => error,
         };
@@ -67,7 +67,7 @@ impl Body {
             }
         }
         if let Some(Value::String(text)) = fields.get("payload")
-            && let Ok(value @ Value::Object(_)) = serde_json::from_str(text)
+            && let Ok(value @ Value::Object(_)) = json::value(text)
         {
             return Ok(Self { text: text.clone(), value, is_json: true });
         }

@@ -10,6 +10,34 @@ use crate::Invalid;
 pub fn from_str<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
     // serde would fill a struct from an array, field by field.
     Invalid::unless(!text.trim_start().starts_with('['), "", "the body must be a JSON object")?;
+    parse(text).or_else(|error| mend_surrogates(text).map_or(Err(error), |mended| parse(&mended)))
+}
+
+/// Any JSON text as a value.
+pub fn value(text: &str) -> serde_json::Result<Value> {
+    serde_json::from_str(text)
+        .or_else(|error| mend_surrogates(text).map_or(Err(error), |mended| serde_json::from_str(&mended)))
+}
+
+/// `text` with U+FFFD for each escape of half a character, if it has any. JavaScript writes those
+/// when a string was cut inside an emoji; JSON allows them, and a Rust string cannot hold them.
+fn mend_surrogates(text: &str) -> Option<String> {
+    let unit_at = |index: usize| u16::from_str_radix(text.get(index..index + 6)?.strip_prefix("\\u")?, 16).ok();
+    let (mut mended, mut next) = (None, 0);
+    for (index, _) in text.match_indices('\\') {
+        match (unit_at(index), unit_at(index + 6)) {
+            _ if index < next => {}
+            (Some(0xD800..=0xDBFF), Some(0xDC00..=0xDFFF)) => next = index + 12,
+            (Some(0xD800..=0xDFFF), _) => {
+                mended.get_or_insert_with(|| text.to_owned()).replace_range(index..index + 6, "\\ufffd")
+            }
+            _ => next = index + 2,
+        }
+    }
+    mended
+}
+
+fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
     let mut deserializer = serde_json::Deserializer::from_str(text);
     let value = serde_path_to_error::deserialize(&mut deserializer).map_err(explain)?;
     deserializer.end().map_err(malformed)?;

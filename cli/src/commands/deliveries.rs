@@ -90,5 +90,9 @@ pub fn receiver(delivery: &Value) -> String {
 }
 
 pub fn result(attempt: &Value) -> String {
-    attempt["status"].as_u64().map_or_else(|| text(&attempt["error"]), |status| format!("HTTP {status}"))
+    match (attempt["status"].as_u64(), attempt["error"].is_string()) {
+        (Some(status @ 200..=299), true) => format!("HTTP {status}, but {}", text(&attempt["error"])),
+        (Some(status), _) => format!("HTTP {status}"),
+        (None, _) => text(&attempt["error"]),
+    }
 }

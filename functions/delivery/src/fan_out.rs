@@ -6,7 +6,6 @@
 //! fan-out, and the derived ids keep that from doubling anything.
 
 use futures::future::join_all;
-use hookgate_core::Result;
 use hookgate_core::gateway::won;
 use hookgate_core::id::{DeliveryId, EventId, OrgId};
 use hookgate_core::records::delivery::{Delivery, Target};
@@ -14,7 +13,7 @@ use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::Event;
 use hookgate_core::records::{PARTS_RETENTION, RETENTION};
 use hookgate_core::store::{Record, Work};
-use serde_json::Value;
+use hookgate_core::{Result, json};
 
 use crate::Courier;
 
@@ -31,7 +30,7 @@ impl Courier {
             endpoints.iter().map(|stored| &stored.record).filter(|endpoint| endpoint.subscribes_to(&event)).collect();
         let payload = if targets.is_empty() { String::new() } else { gateway.store.load(&event.payload).await? };
         if event.only.is_none() && targets.iter().any(|endpoint| endpoint.when.is_some()) {
-            let value: Value = serde_json::from_str(&payload).unwrap_or_default();
+            let value = json::value(&payload).unwrap_or_default();
             targets.retain(|endpoint| endpoint.accepts(&value));
         }
         let is_small = targets.len() <= MOST_ATTEMPTED_AT_ONCE;

@@ -7,7 +7,7 @@ use hookgate_core::id::{ChatId, RunId, UserId};
 use hookgate_core::records::run::{Origin, RunKind};
 use hookgate_core::{Error, Invalid, body, json, sanitize, web};
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::accept::{self, Wanted};
 use crate::error::HookError;
@@ -48,13 +48,26 @@ pub async fn wake(call: Call<'_>, body: Body) -> Result<Response, HookError> {
 }
 
 pub async fn agent(call: Call<'_>, body: Body) -> Result<Response, HookError> {
-    let text = read(&call, body).await?;
-    let agent: Agent = json::from_str(&text)?;
+    let fields = in_force(json::from_str(&read(&call, body).await?)?);
+    let agent: Agent = json::from_value(&fields)?;
     let message = required(agent.message.map(|message| sanitize::clean(&message).into_owned()), "message")?;
     let name = agent.name.map(|name| sanitize::clip(&sanitize::clean(&name), 200).into_owned());
     let origin = Origin { name, ..Origin::new(RunKind::Agent, "agent") };
     let chat = chat(agent.chat_id, || format!("hook:{}", RunId::random()))?;
-    start(call, Wanted { origin, chat, message, options: json::from_str(&text)? }).await
+    start(call, Wanted { origin, chat, message, options: json::from_value(&fields)? }).await
+}
+
+/// The fields without those that are blank or that another field turns off, which must not fail a request.
+fn in_force(mut fields: Map<String, Value>) -> Value {
+    fields.retain(|_, value| !value.is_null() && value != "");
+    let (has_schema, delivers) =
+        (fields.contains_key("responseJsonSchema"), fields.get("deliver").is_some_and(|deliver| deliver != false));
+    fields.retain(|name, _| match name.as_str() {
+        "responseValidationModelTier" => has_schema,
+        "channel" | "to" => delivers,
+        _ => true,
+    });
+    fields.into()
 }
 
 async fn read(call: &Call<'_>, body: Body) -> Result<String, HookError> {

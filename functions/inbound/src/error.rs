@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 #[derive(Debug, thiserror::Error)]
 pub enum HookError {
-    #[error("no such hook, or webhooks are not enabled")]
+    #[error("no such hook is enabled")]
     NotFound,
     #[error("only POST is allowed")]
     Method,

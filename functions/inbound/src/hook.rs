@@ -14,6 +14,7 @@ use http::request::Parts;
 use serde::Deserialize;
 
 use crate::error::HookError;
+use crate::refusals::RefusalLog;
 use crate::{Inbound, builtin, mapped};
 
 /// An unknown name may be a hook that was just made, so it refreshes the config, but only this often.
@@ -29,6 +30,7 @@ pub struct Place {
 /// One request to a hook that exists.
 pub struct Call<'a> {
     pub gateway: &'a Gateway,
+    pub refusals: &'a RefusalLog,
     pub org: &'a OrgId,
     pub config: &'a Config,
     pub hook: &'a str,
@@ -59,7 +61,7 @@ pub async fn receive(
     let hook = name.trim_end_matches('/');
     let config = config_with(&inbound.gateway, &org, hook).await?;
     let (head, body) = request.into_parts();
-    let call = Call { gateway: &inbound.gateway, org: &org, config: &config, hook, head };
+    let call = Call { gateway: &inbound.gateway, refusals: &inbound.refusals, org: &org, config: &config, hook, head };
     let answer = match config.mapping(hook) {
         Some(mapping) => mapped::receive(call, mapping, body).await,
         None if hook == "wake" => builtin::wake(call, body).await,

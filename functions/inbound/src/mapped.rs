@@ -49,7 +49,7 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
     let ack = Ack::wanted_by(dialect, headers, &body.value);
     let Reading { event, delivery_id, ignored_by } = mapping.read(headers, &body.value);
     if let Some(filter) = ignored_by {
-        tracing::info!(hook = call.hook, event, filter, "request ignored");
+        call.refusals.note_ignored(call.gateway, call.org, call.hook, filter, event.as_deref()).await;
         return Ok(ack.respond(json!({"status": "ignored"})));
     }
     let key = delivery_id.as_deref().or(web::idempotency_key(headers)?);

@@ -11,6 +11,7 @@ use hookgate_core::id::OrgId;
 use hookgate_core::records::refusal::Refusal;
 use hookgate_core::sanitize::clip;
 use hookgate_core::telemetry::Metric;
+use http::StatusCode;
 
 use crate::error::HookError;
 
@@ -26,7 +27,26 @@ struct Recent {
 
 impl RefusalLog {
     pub async fn note(&self, gateway: &Gateway, org: &OrgId, hook: &str, error: &HookError) {
-        let Some((reason, detail)) = error.refusal() else { return };
+        if let Some((reason, detail)) = error.refusal() {
+            self.keep(gateway, org, hook, error.status(), reason, &detail).await;
+        }
+    }
+
+    /// A request that a filter rejected got 200, and would otherwise leave no trace.
+    pub async fn note_ignored(&self, gateway: &Gateway, org: &OrgId, hook: &str, filter: &str, event: Option<&str>) {
+        let detail = format!("`{filter}` rejected {}", event.unwrap_or("the request"));
+        self.keep(gateway, org, hook, StatusCode::OK, "ignored", &detail).await;
+    }
+
+    async fn keep(
+        &self,
+        gateway: &Gateway,
+        org: &OrgId,
+        hook: &str,
+        status: StatusCode,
+        reason: &'static str,
+        detail: &str,
+    ) {
         let at = gateway.clock.moment();
         let skipped = {
             let mut log = lock(&self.0);
@@ -38,8 +58,8 @@ impl RefusalLog {
             std::mem::replace(recent, Recent { quiet_until: at.time + Refusal::SLOT, skipped: 0 }).skipped
         };
         tracing::info!(%org, hook, reason, skipped, "request refused");
-        Metric::Refused.add(skipped + 1);
-        let (status, detail) = (error.status().as_u16(), clip(&detail, 500).into_owned());
+        Metric::Refused.add(if status.is_success() { 0 } else { skipped + 1 });
+        let (status, detail) = (status.as_u16(), clip(detail, 500).into_owned());
         let refusal =
             Refusal { org: org.clone(), hook: hook.to_owned(), at, status, reason: reason.to_owned(), detail, skipped };
         if let Err(error) = won(gateway.write(|changes| changes.create(&refusal)).await) {

@@ -23,7 +23,7 @@ pub struct EndpointSpec {
     pub name: Option<String>,
     pub url: String,
     /// Event types, `*`, or prefixes such as `chat.*`. All if omitted; none if empty.
-    #[serde(default = "all_events")]
+    #[serde(default = "all_events", deserialize_with = "or_all_events")]
     pub events: Vec<String>,
     /// Only this chat's events.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,6 +53,10 @@ pub struct EndpointSpec {
 
 fn all_events() -> Vec<String> {
     vec!["*".to_owned()]
+}
+
+fn or_all_events<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    Ok(Option::deserialize(deserializer)?.unwrap_or_else(all_events))
 }
 
 /// An endpoint's wire form.

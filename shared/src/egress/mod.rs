@@ -156,7 +156,7 @@ pub fn check_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue)
     )?;
     Invalid::if_over(name.len() + value.len(), 4096, "bytes", &shown)?;
     let value = HeaderValue::try_from(value)
-        .map_err(|_| Invalid::new(shown, "must hold no line breaks or control characters"))?;
+        .map_err(|_| Invalid::new(shown, "must be printable ASCII, with no line breaks"))?;
     Ok((header, value))
 }
 

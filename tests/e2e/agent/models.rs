@@ -119,6 +119,20 @@ async fn permanent_errors_fail_at_once_and_never_show_the_key() {
 }
 
 #[tokio::test]
+async fn a_base_url_may_end_in_a_slash_have_no_path_or_have_a_query() {
+    let model = Model::saying([Say::text("ok")]).await;
+    for (base, called) in [
+        ("", "/v1/chat/completions"),
+        ("/a/", "/a/chat/completions"),
+        ("/a?api-version=1", "/a/chat/completions?api-version=1"),
+    ] {
+        let entry = merged(model.as_provider("openai", "m"), json!({"baseUrl": format!("{}{base}", model.url)}));
+        ask(&Gate::start(json!({"models": {"balanced": entry}})).await, json!({})).await.expect(200);
+        assert_eq!(model.received().pop().unwrap().path, called);
+    }
+}
+
+#[tokio::test]
 async fn a_rate_limit_is_waited_out() {
     let (gate, model) = gate_on(
         "openai",

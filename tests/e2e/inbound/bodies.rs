@@ -57,6 +57,18 @@ async fn every_encoding_gives_the_clean_bodys_message() {
 }
 
 #[tokio::test]
+async fn half_an_emoji_becomes_a_replacement_character() {
+    const BODY: &str = r#"{"text":"\ud83d \ud83d\ude00 \ude00 \\ud83d \ud83d\ud83d\ude00"}"#;
+    let gate = Gate::start(mapping(json!({"name": "a", "messageTemplate": "{text}"}))).await;
+    for hook in ["wake", "a"] {
+        let reply = gate.unsigned(hook).bearer(TOKEN).header("content-type", "application/json").body(BODY).await;
+        assert_eq!(message(&gate, &reply).await, "\u{FFFD} 😀 \u{FFFD} \\ud83d \u{FFFD}😀");
+    }
+    let handler = "export default ({ ctx }) => ctx.agent('a😀'.slice(0, 2))";
+    crate::automations::Hook::new(&gate, Some(handler), json!({})).await.fire(&gate, "").await.expect(200);
+}
+
+#[tokio::test]
 async fn what_cannot_be_decoded_is_refused_with_its_cause() {
     let gate = Gate::start(github(json!({}))).await;
     signed(&gate, "application/json", b"{\"a\":").await.expect_saying(400, "not valid JSON");

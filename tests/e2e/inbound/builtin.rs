@@ -80,6 +80,12 @@ async fn bad_requests_name_their_cause_and_start_nothing() {
 }
 
 #[tokio::test]
+async fn fields_that_are_blank_or_turned_off_do_not_fail_a_request() {
+    let unused = json!({"message": "hi", "model": "", "callbackUrl": "", "metadata": null, "deliver": false, "channel": "x", "responseValidationModelTier": "x"});
+    Gate::start(json!({})).await.hook("agent", unused).await.expect(202);
+}
+
+#[tokio::test]
 async fn hooks_need_to_be_enabled_and_to_have_a_model() {
     let gate = Gate::start(json!({"webhooks": {"enabled": false}})).await;
     gate.hook("wake", json!({"text": "hi"})).await.expect(404);

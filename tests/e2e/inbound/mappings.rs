@@ -100,6 +100,7 @@ async fn filters_ignore_and_emit_publishes_the_body_byte_for_byte() {
     ] {
         assert_eq!(gate.hook("shop", ignored).await.expect(200), json!({"status": "ignored"}));
     }
+    assert_eq!(gate.list("/refusals").await.pop().unwrap()["detail"], "`events` rejected refund");
     let body = r#"{"kind":"order.paid", "total":1.10e2,"id":9007199254740993,"a":"\u00e9"}"#;
     let send = async || gate.unsigned("shop").bearer(TOKEN).header("idempotency-key", "k").body(body).await.expect(200);
     let accepted = send().await;

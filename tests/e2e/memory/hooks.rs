@@ -98,6 +98,21 @@ async fn before_add_hooks_chain_and_what_they_remove_is_never_stored() {
 }
 
 #[tokio::test]
+async fn a_hook_may_give_null_for_what_is_optional() {
+    let replies = [
+        ("fact", json!({"observations": [{"content": "mine", "message_ids": null}]})),
+        ("summary", json!({"propositions": [{"id": null, "content": "mine", "fact_ids": null}]})),
+        ("topic", json!({"topics": [{"name": "mine", "summary": null, "summary_ids": null}]})),
+    ];
+    for (resource, data) in replies {
+        let (gate, _model) =
+            hooked(vec![hook(&format!("{resource}.before_add"), "sync", &returning(data).await.url)]).await;
+        tell(&gate, "tea is best drinks").await;
+        assert_eq!(remembered(&gate, resource).await, ["mine"]);
+    }
+}
+
+#[tokio::test]
 async fn an_empty_list_stores_nothing() {
     let stages = [("fact", "observations", 0), ("summary", "propositions", 1), ("topic", "topics", 2)];
     for (resource, list, stored) in stages {

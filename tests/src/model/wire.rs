@@ -33,7 +33,7 @@ pub fn respond(path: &str, say: Say) -> Response {
     let (start, rest) = text.split_at(text.floor_char_boundary(text.len() / 2));
     let deltas: Vec<_> = [start, rest].into_iter().filter(|delta| !delta.is_empty()).collect();
     let (mut frames, ending) = match path {
-        _ if path.ends_with("/chat/completions") => chat_completions(&say, &deltas),
+        _ if path.contains("/chat/completions") => chat_completions(&say, &deltas),
         _ if path.ends_with("/responses") => responses(&say, &deltas),
         _ if path.ends_with("/messages") => anthropic(&say, &deltas),
         _ if path.contains(":streamGenerateContent") => gemini(&say, &deltas),

@@ -1,5 +1,6 @@
 //! The shapes that the model is asked for, and that `before_add` hooks see and return.
 
+use hookgate_core::json::or_default;
 use hookgate_core::records::memory::Resource;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -26,18 +27,18 @@ pub trait Shape: Serialize + DeserializeOwned + Send + Sync {
     }
 }
 
-fn text(least: usize, most: usize) -> Value {
-    json!({"type": "string", "minLength": least, "maxLength": most})
+fn text(most: usize) -> Value {
+    json!({"type": "string", "minLength": 1, "maxLength": most})
 }
 
 fn ids() -> Value {
-    json!({"type": "array", "items": {"type": "string"}})
+    json!({"type": ["array", "null"], "items": {"type": "string"}})
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Observation {
     pub content: String,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     pub message_ids: Vec<String>,
 }
 
@@ -48,7 +49,7 @@ impl Shape for Observation {
         Write each as one sentence that stands alone, with the ids of the messages that it comes from. If there are none, give an empty list.";
 
     fn item_schema() -> Value {
-        json!({"type": "object", "required": ["content"], "properties": {"content": text(1, MOST_CONTENT_CHARACTERS), "message_ids": ids()}})
+        json!({"type": "object", "required": ["content"], "properties": {"content": text(MOST_CONTENT_CHARACTERS), "message_ids": ids()}})
     }
 }
 
@@ -58,7 +59,7 @@ pub struct Proposition {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,
     pub content: String,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     pub fact_ids: Vec<String>,
 }
 
@@ -70,7 +71,7 @@ impl Shape for Proposition {
 
     fn item_schema() -> Value {
         let properties =
-            json!({"id": {"type": ["string", "null"]}, "content": text(1, MOST_CONTENT_CHARACTERS), "fact_ids": ids()});
+            json!({"id": {"type": ["string", "null"]}, "content": text(MOST_CONTENT_CHARACTERS), "fact_ids": ids()});
         json!({"type": "object", "required": ["content"], "properties": properties})
     }
 }
@@ -78,9 +79,9 @@ impl Shape for Proposition {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Topic {
     pub name: String,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     pub summary: String,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "or_default")]
     pub summary_ids: Vec<String>,
 }
 
@@ -91,7 +92,7 @@ impl Shape for Topic {
         Leave out topics that do not change.";
 
     fn item_schema() -> Value {
-        let properties = json!({"name": text(1, MOST_NAME_CHARACTERS), "summary": text(0, MOST_CONTENT_CHARACTERS), "summary_ids": ids()});
+        let properties = json!({"name": text(MOST_NAME_CHARACTERS), "summary": {"type": ["string", "null"], "maxLength": MOST_CONTENT_CHARACTERS}, "summary_ids": ids()});
         json!({"type": "object", "required": ["name"], "properties": properties})
     }
 }

@@ -91,7 +91,7 @@ async fn read(
 }
 
 fn broke_off() -> Fault {
-    Fault::passing("its stream ended before the answer did")
+    Fault::passing("its stream ended before the answer did, or its server does not stream")
 }
 
 /// A refusal or a cut-off answer is a failure, not a reply.

@@ -25,8 +25,11 @@ pub fn resolve(model: &Model, org: &OrgId, bedrock: Option<&BedrockRole>) -> Res
         ModelProvider::Bedrock => (AdapterKind::BedrockApi, format!("bedrock-runtime.{region}.amazonaws.com"), ""),
     };
     let base = model.base_url.clone().unwrap_or_else(|| format!("https://{host}"));
-    let base = base.trim_end_matches('/');
-    let has_path = base.matches('/').count() > 2;
+    let mut base = url::Url::parse(&base).map_err(Fault::permanent)?;
+    base.set_path(&match base.path().trim_end_matches('/') {
+        "" => version.to_owned(),
+        path => format!("{path}/"),
+    });
     let key = match (&model.api_key, model.provider) {
         (Some(key), _) => key.expose().trim().to_owned(),
         (None, ModelProvider::Bedrock) if model.base_url.is_none() => role_token(org, bedrock)?,
@@ -34,7 +37,7 @@ pub fn resolve(model: &Model, org: &OrgId, bedrock: Option<&BedrockRole>) -> Res
         (None, _) => "none".to_owned(),
     };
     Ok(ServiceTarget {
-        endpoint: Endpoint::from_owned(format!("{base}/{}", if has_path { "" } else { version })),
+        endpoint: Endpoint::from_owned(base.as_str()),
         auth: AuthData::from_single(key),
         model: ModelIden::new(adapter, model.model.clone()),
     })

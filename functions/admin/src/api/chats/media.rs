@@ -93,7 +93,8 @@ async fn upload_media(
     let filename = upload.filename.map(|name| sanitize::clean(&name).into_owned());
     let content_type =
         body::content_type(&headers).map_or("application/octet-stream".into(), |mime| mime.essence_str().to_owned());
-    Invalid::unless(!file.is_empty(), "", "the body must be the file's bytes")?;
+    let is_the_file = !file.is_empty() && !content_type.starts_with("multipart/");
+    Invalid::unless(is_the_file, "", "the body must be the file's bytes, with no form around them")?;
     Invalid::if_over(filename.as_ref().map_or(0, String::len), MOST_NAME_BYTES, "bytes", "filename")?;
     Invalid::if_over(content_type.len(), MOST_NAME_BYTES, "bytes", "Content-Type")?;
     let (id, bytes) = (MediaId::random(), admin.store.stash_bytes(&file, CHAT_RETENTION).await?);
