@@ -19,7 +19,8 @@ twilio = RequestValidator(secret)
 form = {"From": "+15550100", "Body": "Zoë & co"}
 form_hook, json_hook = "twilio?z=1&a=b+c", f"twilio?bodySHA256={twilio.compute_hash(body)}"
 
-stripe_headers = {"Stripe-Signature": f"t={seconds},v1={WebhookSignature._compute_signature(f'{seconds}.{body}', secret)}"}
+stripe_signature = WebhookSignature._compute_signature(f"{seconds}.{body}", secret)
+stripe_headers = {"Stripe-Signature": f"t={seconds},v1={stripe_signature}"}
 slack_headers = {
     "X-Slack-Request-Timestamp": seconds,
     "X-Slack-Signature": SignatureVerifier(secret).generate_signature(timestamp=seconds, body=body),
