@@ -6,7 +6,7 @@ import { empty, heading } from "../lib/ui.js";
 export default async function refusalsPage(visit) {
   return [
     heading("Refusals", {
-      about: "Requests that were turned away in the last three days, and why. Repeats are counted together.",
+      about: "Requests that were turned away or ignored in the last three days, and why. Repeats are counted together.",
     }),
     await list(visit, "/refusals", {
       filters: textFilter(visit, "hook", "Hook name"),
