@@ -8,12 +8,13 @@ use std::collections::HashSet;
 use futures::future::try_join_all;
 
 use super::item::{self, Item, key_item, key_of, number, text};
+use super::query::Query;
 use super::table::{Index, LIST, NUDGES, OWNED, REVISION, WORK};
 use super::write::write_error;
 use super::{Key, Record, Revision, Store, Stored};
+use crate::Result;
 use crate::clock::{Moment, Timestamp};
 use crate::id::fingerprint;
-use crate::{Error, Result};
 
 // A shard takes 1,000 writes a second. Either count may be raised, never lowered.
 const WORK_SHARDS: u8 = 16;
@@ -159,33 +160,10 @@ impl Store {
         forward: bool,
         limit: usize,
     ) -> Result<Vec<Entry>> {
-        let mut entries = Vec::new();
-        let mut start = None;
-        loop {
-            let page = self
-                .client
-                .query()
-                .table_name(&self.table)
-                .index_name(index.partition)
-                .key_condition_expression("#shard = :shard AND #at BETWEEN :first AND :last")
-                .expression_attribute_names("#shard", index.partition)
-                .expression_attribute_names("#at", index.sort)
-                .expression_attribute_values(":shard", text(&shard))
-                .expression_attribute_values(":first", text(span[0]))
-                .expression_attribute_values(":last", text(span[1]))
-                .scan_index_forward(forward)
-                .set_limit(i32::try_from(limit - entries.len()).ok())
-                .set_exclusive_start_key(start)
-                .send()
-                .await
-                .map_err(|error| Error::service("Query", error))?;
-            entries.extend(page.items().iter().filter_map(|item| {
-                Some(Entry { at: item::text_at(item, index.sort)?.clone().try_into().ok()?, key: key_of(item) })
-            }));
-            start = page.last_evaluated_key;
-            if start.is_none() || entries.len() >= limit {
-                return Ok(entries);
-            }
-        }
+        let span = span.map(String::from);
+        let entry = |item: &Item| {
+            Some(Entry { at: item::text_at(item, index.sort)?.clone().try_into().ok()?, key: key_of(item) })
+        };
+        self.query(Query { index: Some(index), partition: shard, span, forward, limit }, entry).await
     }
 }

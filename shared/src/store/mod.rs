@@ -9,6 +9,7 @@ mod counter;
 mod index;
 mod item;
 mod payload;
+mod query;
 mod read;
 pub mod table;
 mod write;

@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use aws_sdk_dynamodb::types::KeysAndAttributes;
 
-use super::item::{self, Item, key_item, key_of, text};
-use super::table::{PARTITION, SORT};
+use super::item::{self, Item, key_item, key_of};
+use super::query::Query;
+use super::table::SORT;
 use super::{Key, Record, Store, Stored, back_off};
 use crate::{Error, Result};
 
@@ -87,37 +88,13 @@ impl Store {
     }
 
     pub async fn range<R: Record>(&self, range: Range) -> Result<Vec<Stored<R>>> {
-        let mut records = Vec::new();
-        let mut start = None;
-        loop {
-            let page = self
-                .client
-                .query()
-                .table_name(&self.table)
-                .consistent_read(true)
-                .key_condition_expression(format!("{PARTITION} = :partition AND {SORT} BETWEEN :first AND :last"))
-                .expression_attribute_values(":partition", text(&range.partition))
-                .expression_attribute_values(":first", text(&range.first))
-                .expression_attribute_values(":last", text(&range.last))
-                .scan_index_forward(!range.newest_first)
-                .set_limit(i32::try_from(range.limit.saturating_add(1)).ok())
-                .set_exclusive_start_key(start)
-                .send()
-                .await
-                .map_err(|error| Error::service("Query", error))?;
-            let now = self.clock.now();
-            let wanted = |item: &&Item| {
-                (range.even_expired || !item::is_expired(item, now))
-                    && item::text_at(item, SORT) != range.excluded.as_ref()
-            };
-            for item in page.items().iter().filter(wanted).take(range.limit - records.len()) {
-                records.push(item::decode(item)?);
-            }
-            start = page.last_evaluated_key;
-            if start.is_none() || records.len() == range.limit {
-                return Ok(records);
-            }
-        }
+        let Range { partition, first, last, excluded, newest_first, limit, even_expired } = range;
+        let query = Query { index: None, partition, span: [first, last], forward: !newest_first, limit };
+        let now = self.clock.now();
+        let is_wanted = |item: &Item| {
+            (even_expired || !item::is_expired(item, now)) && item::text_at(item, SORT) != excluded.as_ref()
+        };
+        self.query(query, |item| is_wanted(item).then(|| item::decode(item))).await?.into_iter().collect()
     }
 
     pub(super) async fn get_item(&self, key: &Key) -> Result<Option<Item>> {
