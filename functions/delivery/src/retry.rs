@@ -41,13 +41,8 @@ pub struct Schedule {
 impl Schedule {
     /// The wait after try number `tries`, unless that was the last.
     fn wait_after(self, tries: u32) -> Option<Duration> {
-        let policy = match (self.policy, self.format) {
-            (Some(policy), _) => policy,
-            (None, Format::Sha512) => RetryPolicy::default(),
-            (None, Format::Opengram) => RetryPolicy::opengram(None),
-            (None, Format::Standard) => {
-                return STANDARD_WAITS.get(tries.saturating_sub(1) as usize).copied().map(Duration::from_secs);
-            }
+        let Some(policy) = self.policy.or(self.format.retry_policy()) else {
+            return STANDARD_WAITS.get(tries.saturating_sub(1) as usize).copied().map(Duration::from_secs);
         };
         let factor = match policy.policy {
             Backoff::Exponential => 2_u32.saturating_pow(tries.saturating_sub(1)),

@@ -70,6 +70,17 @@ pub enum Format {
     Standard,
 }
 
+impl Format {
+    /// The policy of an endpoint that sets none. Standard Webhooks has a list of waits instead.
+    pub fn retry_policy(self) -> Option<RetryPolicy> {
+        match self {
+            Self::Sha512 => Some(RetryPolicy::default()),
+            Self::Opengram => Some(RetryPolicy::opengram(None)),
+            Self::Standard => None,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields, default)]
 pub struct RetryPolicy {

@@ -51,11 +51,6 @@ impl WebhookView {
             let value = if is_credential(&name) { MARKER } else { value.expose() };
             (name, value.to_owned())
         };
-        let own_schedule = match endpoint.format {
-            Format::Sha512 => Some(RetryPolicy::default()),
-            Format::Opengram => Some(RetryPolicy::opengram(None)),
-            Format::Standard => None,
-        };
         Ok(Self {
             custom_headers: endpoint.open_headers(vault)?.into_iter().map(show).collect(),
             id: endpoint.id,
@@ -68,7 +63,7 @@ impl WebhookView {
             format: endpoint.format,
             active: endpoint.active,
             signed: endpoint.secret.is_some(),
-            retry_policy: endpoint.retry_policy.or(own_schedule),
+            retry_policy: endpoint.retry_policy.or(endpoint.format.retry_policy()),
             rate_limit: endpoint.rate_limit,
             timeout_ms: endpoint.timeout_ms,
             from_config: endpoint.from_config,
