@@ -3,6 +3,7 @@
 
 mod connector;
 mod engine;
+mod executor;
 mod folder;
 mod queue;
 

@@ -7,3 +7,4 @@ mod kills;
 mod limits;
 mod sqs;
 mod stored;
+mod table;
