@@ -29,6 +29,10 @@ pub fn millis(duration: Duration) -> u64 {
 pub struct Timestamp(pub u64);
 
 impl Timestamp {
+    pub(crate) fn of_system() -> Self {
+        Self(0) + SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+    }
+
     pub fn seconds(self) -> u64 {
         self.0 / 1000
     }
@@ -137,8 +141,7 @@ impl Clock {
     }
 
     pub fn now(&self) -> Timestamp {
-        let system = || Timestamp(0) + SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        self.frozen_at.unwrap_or_else(system) + *self.skipped.borrow()
+        self.frozen_at.unwrap_or_else(Timestamp::of_system) + *self.skipped.borrow()
     }
 
     pub fn moment(&self) -> Moment {

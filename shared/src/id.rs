@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use crate::Invalid;
+use crate::clock::Timestamp;
 
 /// The SHA-256 of `parts`, framed so that no two lists share their bytes.
 pub fn fingerprint(parts: &[&str]) -> [u8; 32] {
@@ -125,6 +126,12 @@ impl RunId {
 }
 
 impl EventId {
+    /// A new id that sorts by time, so that the embedded table's indexes grow at their ends and a
+    /// large table is as quick as a small one. It has 84 random bits.
+    pub fn made_at(time: Timestamp) -> Self {
+        Self(format!("evt_{:011x}{:021x}", time.0, rand::random::<u128>() >> 44))
+    }
+
     /// The event of the request that reached `hook` with the de-duplication key `key`.
     pub fn of_request(org: &OrgId, hook: &str, key: &str) -> Self {
         Self::derived(&[org.as_str(), "hook", hook, key])

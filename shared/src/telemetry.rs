@@ -6,14 +6,15 @@
 use std::io::{IsTerminal, Write};
 use std::sync::OnceLock;
 
-use serde_json::json;
+use serde_json::Value;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use crate::clock::Clock;
+use crate::clock::Timestamp;
 use crate::settings::variable;
 
+/// The name of the stack, as a JSON string.
 static STACK: OnceLock<String> = OnceLock::new();
 
 /// Logs to standard error: JSON lines, or plain ones on a terminal. `HOOKGATE_LOG` sets the level.
@@ -32,7 +33,7 @@ pub fn init(default_level: Level) {
 
 /// Turns metrics on, with `stack` as their one dimension.
 pub(crate) fn publish_metrics(stack: String) {
-    STACK.get_or_init(|| stack);
+    STACK.get_or_init(|| Value::from(stack).to_string());
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -52,10 +53,10 @@ impl Metric {
     /// Writes one line in CloudWatch's embedded metric format. Does nothing outside Lambda.
     pub fn add(self, count: u64) {
         let Some(stack) = STACK.get().filter(|_| count > 0) else { return };
-        let name = format!("{self:?}");
-        let metrics =
-            json!([{"Namespace": "hookgate", "Dimensions": [["Stack"]], "Metrics": [{"Name": name, "Unit": "Count"}]}]);
-        let line = json!({"_aws": {"Timestamp": Clock::system().now(), "CloudWatchMetrics": metrics}, "Stack": stack, name: count});
-        let _ = writeln!(std::io::stdout(), "{line}");
+        let now = Timestamp::of_system().0;
+        let metric = format_args!(r#"{{"Name":"{self:?}","Unit":"Count"}}"#);
+        let metrics = format_args!(r#"[{{"Namespace":"hookgate","Dimensions":[["Stack"]],"Metrics":[{metric}]}}]"#);
+        let about = format_args!(r#"{{"Timestamp":{now},"CloudWatchMetrics":{metrics}}}"#);
+        let _ = writeln!(std::io::stdout(), r#"{{"_aws":{about},"Stack":{stack},"{self:?}":{count}}}"#);
     }
 }

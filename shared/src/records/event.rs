@@ -132,7 +132,7 @@ impl Notice {
         Event {
             chat: self.chat,
             about: self.about,
-            ..Event::new(self.org, EventId::random(), self.kind.to_owned(), payload, now)
+            ..Event::new(self.org, EventId::made_at(now.time), self.kind.to_owned(), payload, now)
         }
     }
 }

@@ -117,7 +117,7 @@ async fn publish_event(
         caller.require(Capability::Manage, "publishing one of the gateway's own types")?;
     }
     let derived = |key| EventId::derived(&["publish", caller.org.as_str(), key]);
-    let id = idempotency_key(&headers)?.map_or_else(EventId::random, derived);
+    let id = idempotency_key(&headers)?.map_or_else(|| EventId::made_at(admin.clock.now()), derived);
     admin.publish(&caller.org, &id, new.kind, new.session_id, Box::<str>::from(new.payload).into()).await?;
     accepted(Published { id })
 }

@@ -75,7 +75,8 @@ async fn test_webhook(
 ) -> WithStatus<Published> {
     check_active(&find_endpoint(&admin, &caller.org, &id).await?.record)?;
     let payload = Payload::Inline(json!({"webhookId": id}).to_string());
-    let event = Event::new(caller.org.clone(), EventId::random(), "webhook.test".into(), payload, admin.clock.moment());
+    let now = admin.clock.moment();
+    let event = Event::new(caller.org.clone(), EventId::made_at(now.time), "webhook.test".into(), payload, now);
     let event = Event { only: Some(id), ..event };
     admin.write(|changes| changes.start(&event)).await?;
     accepted(Published { id: event.id })
