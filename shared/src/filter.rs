@@ -15,8 +15,21 @@ pub struct Filter {
 
 impl Filter {
     pub fn accepts(&self, body: &Value) -> bool {
+        Subject::new(body.clone()).passes(self)
+    }
+}
+
+/// A body that many filters can read without a copy for each.
+pub struct Subject(Value);
+
+impl Subject {
+    pub fn new(body: Value) -> Self {
         // A filter selects among children, so the body is made the only child of an array.
-        !self.path.select(&Value::Array(vec![body.clone()])).is_empty()
+        Self(Value::Array(vec![body]))
+    }
+
+    pub fn passes(&self, filter: &Filter) -> bool {
+        !filter.path.select(&self.0).is_empty()
     }
 }
 

@@ -127,6 +127,7 @@ impl Courier {
         let (outbound, secrets) =
             wire::request(&self.gateway.vault, endpoint, event, payload, self.gateway.clock.now())?;
         let sent = attempt::send(&self.gateway, outbound, &secrets).await;
+        self.note_pace(endpoint, sent.attempt.at);
         let verdict = judge(
             sent.outcome,
             Schedule { format: endpoint.format, policy: endpoint.retry_policy },

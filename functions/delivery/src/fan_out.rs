@@ -1,11 +1,15 @@
 //! Turns an event into its deliveries.
 //!
-//! For a few healthy endpoints the first attempt is made here and the delivery is written once,
+//! For a few healthy, prompt endpoints the first attempt is made here and the delivery is written once,
 //! after it. Otherwise each delivery is written as pending and queued in its endpoint's own group,
 //! where a slow endpoint holds back nobody else. The event is closed last, so a crash repeats the
 //! fan-out, and the derived ids keep that from doubling anything.
 
+use std::time::Duration;
+
 use futures::future::join_all;
+use hookgate_core::clock::Timestamp;
+use hookgate_core::filter::Subject;
 use hookgate_core::gateway::won;
 use hookgate_core::id::{DeliveryId, EventId, OrgId};
 use hookgate_core::records::delivery::{Delivery, Target};
@@ -17,8 +21,14 @@ use hookgate_core::{Result, json};
 
 use crate::Courier;
 
-const MOST_ATTEMPTED_AT_ONCE: usize = 4;
+/// A crash repeats this many requests at most.
+const MOST_ATTEMPTED_AT_ONCE: usize = 16;
+/// Each request holds a copy of the payload, and a worker has ten events at a time.
+const MOST_BYTES_AT_ONCE: usize = 16 << 20;
 const WRITTEN_AT_ONCE: usize = 50;
+/// A fan-out lasts as long as its slowest attempt, and the organization's other events wait behind it.
+const SLOW: Duration = Duration::from_secs(2);
+const SLOW_FOR: Duration = Duration::from_secs(300);
 
 impl Courier {
     pub(crate) async fn fan_out(&self, org: &OrgId, id: &EventId) -> Result<()> {
@@ -30,13 +40,12 @@ impl Courier {
             endpoints.iter().map(|stored| &stored.record).filter(|endpoint| endpoint.subscribes_to(&event)).collect();
         let payload = if targets.is_empty() { String::new() } else { gateway.store.load(&event.payload).await? };
         if event.only.is_none() && targets.iter().any(|endpoint| endpoint.when.is_some()) {
-            let value = json::value(&payload).unwrap_or_default();
-            targets.retain(|endpoint| endpoint.accepts(&value));
+            let subject = Subject::new(json::value(&payload).unwrap_or_default());
+            targets.retain(|endpoint| endpoint.when.as_ref().is_none_or(|filter| subject.passes(filter)));
         }
-        let is_small = targets.len() <= MOST_ATTEMPTED_AT_ONCE;
-        let (now, later): (Vec<_>, Vec<_>) = targets
-            .into_iter()
-            .partition(|endpoint| is_small && endpoint.failing.is_none() && endpoint.rate_limit.is_none());
+        let is_small = targets.len() <= MOST_ATTEMPTED_AT_ONCE && targets.len() * payload.len() <= MOST_BYTES_AT_ONCE;
+        let (now, later): (Vec<_>, Vec<_>) =
+            targets.into_iter().partition(|endpoint| is_small && self.is_prompt(endpoint));
         for batch in later.chunks(WRITTEN_AT_ONCE) {
             self.queue(batch.iter().map(|endpoint| self.delivery(&event, endpoint))).await?;
         }
@@ -51,6 +60,19 @@ impl Courier {
         }
         event.kept_until = Some(now + RETENTION);
         won(gateway.write(|changes| changes.update(&event)).await).map(drop)
+    }
+
+    /// Notes how an attempt that began at `began`, and has just ended, bears on later fan-outs.
+    pub(crate) fn note_pace(&self, endpoint: &Endpoint, began: Timestamp) {
+        let now = self.gateway.clock.now();
+        if now.since(began) >= SLOW {
+            self.slow.insert(endpoint.id.clone(), now, ());
+        }
+    }
+
+    fn is_prompt(&self, endpoint: &Endpoint) -> bool {
+        let was_slow = self.slow.get(&endpoint.id, self.gateway.clock.now(), SLOW_FOR).is_some();
+        endpoint.failing.is_none() && endpoint.rate_limit.is_none() && !was_slow
     }
 
     fn delivery(&self, event: &Event, endpoint: &Endpoint) -> Delivery {

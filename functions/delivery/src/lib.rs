@@ -13,6 +13,8 @@ mod retry;
 mod sweep;
 pub mod wire;
 
+use hookgate_core::cache::Cache;
+use hookgate_core::id::EndpointId;
 use hookgate_core::queue::{Handled, Job, Task};
 use hookgate_core::{Error, Gateway, Result};
 use tracing::{Instrument, info_span};
@@ -25,11 +27,13 @@ pub use crate::sweep::{resume, sweep};
 pub struct Courier {
     gateway: Gateway,
     gates: Gates,
+    /// The endpoints that this instance has found slow, and when.
+    slow: Cache<EndpointId, ()>,
 }
 
 impl Courier {
     pub fn new(gateway: Gateway) -> Self {
-        Self { gateway, gates: Gates::default() }
+        Self { gateway, gates: Gates::default(), slow: Cache::default() }
     }
 
     pub async fn handle(&self, job: Job) -> Result<Handled> {

@@ -147,6 +147,7 @@ impl Endpoint {
     }
 
     /// Whether its `when` filter lets the payload through.
+    #[deprecated = "this copies the payload; use `filter::Subject`"]
     pub fn accepts(&self, payload: &Value) -> bool {
         self.when.as_ref().is_none_or(|filter| filter.accepts(payload))
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::{StreamExt, stream};
 use hookgate_tests::*;
-use serde_json::json;
+use serde_json::{Value, json};
 
 #[tokio::test]
 async fn an_event_goes_by_type_session_and_filter() {
@@ -73,6 +73,44 @@ async fn a_hanging_endpoint_with_1000_deliveries_waiting_holds_back_no_other() {
     healthy.first().await;
     assert!(hanging.count() < 200, "the healthy endpoint came after {} of the backlog", hanging.count());
     gate.list_of(&format!("/deliveries?webhookId={stuck}&status=pending"), 950).await;
+}
+
+/// How many deliveries of one event were sent through the queue.
+async fn queued(gate: &Gate, payload: Value) -> usize {
+    gate.tap.take_calls();
+    gate.publish("a", payload).await;
+    gate.idle().await;
+    let sends = gate.tap.take_calls().into_iter().filter(|call| call.operation == "Send");
+    sends.map(|call| String::from_utf8_lossy(&call.body).matches(r#""task":"deliver""#).count()).sum()
+}
+
+#[tokio::test]
+async fn up_to_16_endpoints_and_16_mib_are_attempted_without_the_queue() {
+    for (count, bytes, expected) in [(16, 10, 0), (17, 10, 17), (16, 1 << 20, 16)] {
+        let receiver = Receiver::start().await;
+        let endpoints: Vec<_> = (0..count).map(|n| json!({"name": format!("e{n}"), "url": receiver.url})).collect();
+        let gate = Gate::frozen(json!({"endpoints": endpoints})).await;
+        assert_eq!((queued(&gate, "x".repeat(bytes).into()).await, receiver.count()), (expected, count));
+    }
+}
+
+#[tokio::test]
+async fn an_endpoint_that_was_slow_is_left_to_the_queue_for_five_minutes() {
+    let (gate, slow, prompt) = (Gate::frozen(json!({})).await, Receiver::start().await, Receiver::start().await);
+    for receiver in [&slow, &prompt] {
+        gate.endpoint(json!({"url": receiver.url})).await;
+    }
+    slow.hold();
+    gate.publish("a", json!({})).await;
+    slow.first().await;
+    gate.list_of("/deliveries?status=delivered", 1).await;
+    gate.gateway.clock.advance(Duration::from_secs(2));
+    slow.release();
+    gate.idle().await;
+
+    assert_eq!(queued(&gate, json!({})).await, 1);
+    gate.advance(Duration::from_secs(300)).await;
+    assert_eq!((queued(&gate, json!({})).await, slow.count(), prompt.count()), (0, 3, 3));
 }
 
 #[tokio::test]
