@@ -33,8 +33,18 @@ pub struct Body {
 
 impl Body {
     pub fn decode(headers: &HeaderMap, bytes: &[u8], limit: usize) -> Result<Self, BodyError> {
+        Self::decode_with(headers, bytes, limit, |_| true)
+    }
+
+    /// Like [`decode`](Self::decode), but `value` may lack the top-level keys that are not `wanted`.
+    pub fn decode_with(
+        headers: &HeaderMap,
+        bytes: &[u8],
+        limit: usize,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Self, BodyError> {
         let text = text(headers, bytes, limit)?;
-        let error = match json::value(&text) {
+        let error = match json::value_with(&text, wanted) {
             Ok(value) => return Ok(Self { text, value, is_json: true }),
             Err(error) => error,
         };

@@ -12,7 +12,11 @@ const MOST_DEPTH: usize = 8;
 const MOST_DESCENTS: usize = 3;
 
 #[derive(Debug, Clone)]
-pub struct Path(JsonPath);
+pub struct Path {
+    query: JsonPath,
+    /// The top-level key under which is all that it reads, where that is plain to see.
+    only_key: Option<String>,
+}
 
 impl Path {
     /// A full expression, beginning with `$`.
@@ -29,9 +33,9 @@ impl Path {
             Invalid::if_over(depth, MOST_DEPTH, "levels of brackets", "")?;
         }
         Invalid::if_over(descents, MOST_DESCENTS, "`..` segments", "")?;
-        JsonPath::parse(expression)
-            .map(Self)
-            .map_err(|error| Invalid::new("", format_args!("is not valid JSONPath ({error})")))
+        let query = JsonPath::parse(expression)
+            .map_err(|error| Invalid::new("", format_args!("is not valid JSONPath ({error})")))?;
+        Ok(Self { query, only_key: only_key(expression).map(str::to_owned) })
     }
 
     /// A full expression, or a bare one such as `commits[0].author.display name`.
@@ -61,8 +65,24 @@ impl Path {
     }
 
     pub fn select<'a>(&self, value: &'a Value) -> Vec<&'a Value> {
-        self.0.query(value).all()
+        self.query.query(value).all()
     }
+
+    /// Whether what it selects can depend on an object's top-level `key`.
+    pub fn reads(&self, key: &str) -> bool {
+        self.only_key.as_ref().is_none_or(|only| only == key)
+    }
+}
+
+/// The name in a valid expression that begins `$.name` or `$['name']`, and does not go back to the root.
+fn only_key(expression: &str) -> Option<&str> {
+    let steps = expression.strip_prefix('$').filter(|steps| !steps.contains('$'))?;
+    let name = match steps.strip_prefix("['") {
+        Some(quoted) => quoted.split_once("']")?.0,
+        None => steps.strip_prefix('.')?.split(['.', '[']).next()?,
+    };
+    let is_plain = name.chars().all(|character| character.is_alphanumeric() || "_-".contains(character));
+    (is_plain && !name.is_empty()).then_some(name)
 }
 
 /// The length of the `[…]` groups that `text` begins with.

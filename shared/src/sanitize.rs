@@ -16,7 +16,7 @@ const DEFUSED: &str = "marker removed";
 
 /// NFC, without the characters that hide or reorder text.
 pub fn clean(text: &str) -> Cow<'_, str> {
-    if text.chars().all(is_plain) && (text.is_ascii() || is_nfc_quick(text.chars()) == IsNormalized::Yes) {
+    if is_plain_ascii(text) || (text.chars().all(is_plain) && is_nfc_quick(text.chars()) == IsNormalized::Yes) {
         return text.into();
     }
     let mut kept = String::with_capacity(text.len());
@@ -43,6 +43,17 @@ pub fn clean(text: &str) -> Cow<'_, str> {
     kept.nfc().collect::<String>().into()
 }
 
+/// Most text is, so this takes eight bytes at a time.
+fn is_plain_ascii(text: &str) -> bool {
+    const EACH: u64 = 0x0101_0101_0101_0101;
+    // A byte below the space borrows, and one above `~` carries, into its top bit.
+    let is_printable =
+        |word: u64| (word | word.wrapping_sub(EACH * 0x20) | word.wrapping_add(EACH)) & (EACH * 0x80) == 0;
+    let are_plain = |bytes: &[u8]| bytes.iter().all(|byte| byte.is_ascii() && is_plain(char::from(*byte)));
+    let (words, rest) = text.as_bytes().as_chunks();
+    words.iter().all(|word| is_printable(u64::from_le_bytes(*word)) || are_plain(word)) && are_plain(rest)
+}
+
 /// Whether `character` stays, whatever is around it.
 fn is_plain(character: char) -> bool {
     match character {
@@ -60,12 +71,10 @@ fn is_invisible(character: char) -> bool {
 /// Cleans `text` and puts it between the markers, which it then cannot imitate.
 pub fn wrap(text: &str) -> String {
     let cleaned = clean(text);
-    match (cleaned.len() > MOST_CHARACTERS).then(|| cleaned.char_indices().nth(MOST_CHARACTERS)).flatten() {
-        Some((end, _)) => {
-            format!("{OPEN}\n{}\n[cut after {MOST_CHARACTERS} characters]\n{CLOSE}", defuse(&cleaned[..end]))
-        }
-        None => format!("{OPEN}\n{}\n{CLOSE}", defuse(&cleaned)),
-    }
+    let cut = (cleaned.len() > MOST_CHARACTERS).then(|| cleaned.char_indices().nth(MOST_CHARACTERS)).flatten();
+    let kept = defuse(&cleaned[..cut.map_or(cleaned.len(), |(end, _)| end)]);
+    let note = cut.map(|_| format!("[cut after {MOST_CHARACTERS} characters]\n")).unwrap_or_default();
+    [OPEN, "\n", &kept, "\n", &note, CLOSE].concat()
 }
 
 /// At most `most_bytes` of `text`, ending in `…` if it was cut.
@@ -76,13 +85,10 @@ pub fn clip(text: &str, most_bytes: usize) -> Cow<'_, str> {
     format!("{}…", &text[..text.floor_char_boundary(most_bytes.saturating_sub('…'.len_utf8()))]).into()
 }
 
-fn defuse(text: &str) -> String {
-    let mut defused = String::with_capacity(text.len());
-    let mut copied = 0;
-    for (start, pair) in text.as_bytes().windows(2).enumerate() {
-        if may_begin_marker(pair[0], pair[1])
-            && start >= copied
-            && text[start..].starts_with(|character| latin(character) == Some('e'))
+fn defuse(text: &str) -> Cow<'_, str> {
+    let (mut defused, mut copied) = (String::new(), 0);
+    for start in possible_starts(text) {
+        if start >= copied
             && let Some(marker) = marker_at(text, start)
         {
             defused.push_str(&text[copied..marker.start]);
@@ -90,24 +96,32 @@ fn defuse(text: &str) -> String {
             copied = marker.end;
         }
     }
-    defused + &text[copied..]
+    if copied == 0 { text.into() } else { (defused + &text[copied..]).into() }
 }
 
-/// Every marker begins `en` or `ex`, which rules out most of an ASCII text from two bytes.
-fn may_begin_marker(first: u8, second: u8) -> bool {
-    match first {
-        b'e' | b'E' => !second.is_ascii_alphanumeric() || matches!(second, b'n' | b'N' | b'x' | b'X'),
-        // The first byte of a longer character.
-        _ => first >= 0xC0,
+/// A marker's fifth or second letter is `x`, which is rare, so the search goes by that.
+fn possible_starts(text: &str) -> impl Iterator<Item = usize> {
+    let mut places: Vec<_> = memchr::memchr2_iter(b'x', b'X', text.as_bytes()).collect();
+    if !text.is_ascii() {
+        let looks_like_x = |character: char| !character.is_ascii() && latin(character) == Some('x');
+        places.extend(text.match_indices(looks_like_x).map(|(index, _)| index));
+        places.sort_unstable();
     }
+    places.into_iter().flat_map(|x| {
+        let mut before = text[..x].rmatch_indices(is_letter).map(|(index, _)| index);
+        let (first, fourth) = (before.next(), before.nth(2));
+        fourth.into_iter().chain(first)
+    })
+}
+
+fn is_letter(character: char) -> bool {
+    character.is_ascii_alphanumeric() || (character.is_alphanumeric() && !is_combining_mark(character))
 }
 
 /// A marker's words at `start`, in any case, width, accent or spacing, unless they are plain prose.
 fn marker_at(text: &str, start: usize) -> Option<Range<usize>> {
     let end = MARKER_LETTERS.iter().find_map(|wanted| {
-        let mut letters = text[start..]
-            .char_indices()
-            .filter(|(_, character)| character.is_alphanumeric() && !is_combining_mark(*character));
+        let mut letters = text[start..].char_indices().filter(|(_, character)| is_letter(*character));
         wanted.chars().try_fold(start, |_, wanted| {
             let (offset, character) = letters.next()?;
             (latin(character) == Some(wanted)).then(|| start + offset + character.len_utf8())

@@ -55,6 +55,11 @@ impl Template {
         self.parts.iter().filter_map(|part| if let Part::Header(name) = part { Some(name) } else { None })
     }
 
+    /// Whether its text can depend on the body's top-level `key`.
+    pub fn reads(&self, key: &str) -> bool {
+        self.parts.iter().any(|part| matches!(part, Part::Path(path) if path.reads(key)))
+    }
+
     pub fn render(&self, sources: Sources<'_>) -> String {
         self.fill(sources).0
     }

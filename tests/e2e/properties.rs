@@ -6,7 +6,8 @@ use hookgate_core::body::Body;
 use hookgate_core::clock::{Moment, Timestamp};
 use hookgate_core::egress::{Allowed, special_kind};
 use hookgate_core::filter::Filter;
-use hookgate_core::id::OrgId;
+use hookgate_core::id::{EventId, OrgId};
+use hookgate_core::json;
 use hookgate_core::path::Path;
 use hookgate_core::provider::{Provider, Signed};
 use hookgate_core::sanitize::{CLOSE, OPEN, clean, clip, wrap};
@@ -52,6 +53,10 @@ const PATH_PIECES: &[&str] = &[
     "{", "}", "\\", "$", "@", ".", "..", "[", "]", "'", "\"", "?", "(", ")", "*", "a", "0", "-", " ", "==", "@header.",
     "é",
 ];
+const STEPS: &[&str] =
+    &[".a", ".b", "['a']", "['a','b']", r"['\u0062']", "[\"c\"]", " .c", "..a", ".*", "[*]", "[0]", "[?$.b]", "[?@.a]"];
+const MEMBERS: &[&str] =
+    &["1", "-1.5", "1e999", "01", "null", r#""é\n""#, r#""\ud83d""#, r#""\q""#, "[true,{}]", "[1,]", r#"{"b":[]}"#];
 const MARKER_PIECES: &[&str] = &[
     "[",
     "]",
@@ -85,6 +90,41 @@ proptest! {
     fn escaped_text_and_a_string_value_come_through_a_template_unchanged(text in soup(&["{", "}", "a", "{a}", " "]), value in soup(PATH_PIECES)) {
         prop_assume!(!text.contains('\\'));
         prop_assert_eq!(render(&format!("{}{{a}}", text.replace('{', "\\{")), &json!({"a": value})), Some(text + &value));
+    }
+
+    #[test]
+    fn a_path_selects_the_same_from_only_the_members_that_it_reads(steps in proptest::collection::vec(proptest::sample::select(STEPS), 0..3), members in [any_json(), any_json(), any_json()]) {
+        let path = Path::parse(&format!("${}", steps.concat())).unwrap();
+        let body = Value::from_iter(["a", "b", "c"].into_iter().zip(members));
+        let part = json::value_with(&body.to_string(), |key| path.reads(key)).unwrap();
+        prop_assert_eq!(path.select(&part), path.select(&body));
+    }
+
+    #[test]
+    fn text_is_json_or_not_whichever_members_are_wanted(members in proptest::collection::vec(("[ab]", proptest::sample::select(MEMBERS)), 0..4), end in "[}]|[} ,1]{0,2}") {
+        let members: Vec<_> = members.iter().map(|(key, value)| format!(r#""{key}":{value}"#)).collect();
+        let text = format!("{{{}{end}", members.join(","));
+        let seen = |read: serde_json::Result<Value>| read.map(|value| value["a"].clone()).map_err(|error| error.to_string());
+        prop_assert_eq!(seen(json::value_with(&text, |key| key == "a")), seen(json::value(&text)));
+    }
+
+    #[test]
+    fn an_ascii_character_is_cleaned_alike_wherever_it_stands(before in "[ -~]{0,17}", character in "[\\x00-\\x7f]|[\\x1f ~\\x7f]", after in "[ -~]{0,9}") {
+        let kept = character.replace(|character: char| character.is_control() && !"\t\r\n".contains(character), "");
+        let text = format!("{before}{character}{after}");
+        prop_assert_eq!(clean(&text), format!("{before}{kept}{after}"));
+    }
+
+    #[test]
+    fn a_marker_is_found_behind_any_look_alike_of_its_x(start in "(END|EN D|)", gap in "[ _.\u{301}]{0,2}", x in "[Xx\u{425}\u{3A7}\u{FF38}\u{1E8A}]", before in "(é|x|\n){0,3}") {
+        let wrapped = wrap(&format!("{before}[{start}{gap}E{gap}{x}{gap}TERNAL WEBHOOK DATA]"));
+        prop_assert!(wrapped.ends_with(&format!("marker removed]\n{CLOSE}")) && !wrapped.contains("[EN D"), "{}", wrapped);
+    }
+
+    #[test]
+    fn event_ids_sort_by_time(early in 0..1_u64 << 43, gap in 1..1_u64 << 20) {
+        let [first, twin, later] = [early, early, early + gap].map(|time| EventId::made_at(Timestamp(time)));
+        prop_assert!(first != twin && first < later && first.as_str().len() == later.as_str().len());
     }
 
     #[test]

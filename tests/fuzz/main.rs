@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 use hookgate_core::body::Body;
 use hookgate_core::clock::Timestamp;
 use hookgate_core::filter::Filter;
+use hookgate_core::json;
 use hookgate_core::provider::{Preset, Provider, Signed};
 use hookgate_core::sanitize::{CLOSE, OPEN, wrap};
 use hookgate_core::schema::extract;
@@ -71,6 +72,8 @@ fn extraction(answer: &str) {
 fn text(input: &str) {
     let wrapped = wrap(input);
     assert_eq!((wrapped.matches(OPEN).count(), wrapped.matches(CLOSE).count()), (1, 1));
+    let outcome = |read: serde_json::Result<_>| read.map(drop).map_err(|error| error.to_string());
+    assert_eq!(outcome(json::value_with(input, |key| key == "a")), outcome(json::value(input)));
     if let Ok(form) = Body::from_query(input) {
         assert!(form.value.is_object());
     }

@@ -40,8 +40,10 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
         }
         None => call.require_token().map(|()| None)?,
     };
-    let body =
-        if in_query { Body::from_query(web::raw_query(&call.head))? } else { Body::decode(headers, &bytes, limit)? };
+    let body = match in_query {
+        true => Body::from_query(web::raw_query(&call.head))?,
+        false => Body::decode_with(headers, &bytes, limit, |key| mapping.reads(key))?,
+    };
     if let Some(reply) = secret.and_then(|secret| dialect::handshake(dialect, secret, &body.value)) {
         return Ok(reply);
     }
@@ -71,7 +73,10 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
 }
 
 async fn emit(call: &Call<'_>, kind: String, body: Body, key: Option<&str>, ack: Ack) -> Result<Response, HookError> {
-    let id = key.map_or_else(EventId::random, |key| EventId::of_request(call.org, call.hook, key));
+    let id = key.map_or_else(
+        || EventId::made_at(call.gateway.clock.now()),
+        |key| EventId::of_request(call.org, call.hook, key),
+    );
     call.gateway.publish(call.org, &id, kind, None, body.into_json()).await?;
     tracing::info!(event_id = %id, org = %call.org, hook = call.hook, "event accepted");
     Metric::Accepted.add(1);

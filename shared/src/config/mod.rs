@@ -4,11 +4,11 @@ mod agent;
 mod endpoint;
 mod mapping;
 mod options;
+mod pipeline;
 mod secrets;
 mod stored;
 
 use std::collections::{BTreeMap, HashSet};
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -18,11 +18,11 @@ pub use self::agent::{Agent, Channel, ChannelConfig, McpServer, MemoryPreset, Mo
 pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy, is_credential};
 pub use self::mapping::{AuthMode, HookAction, Mapping, Reading, Secrets};
 pub use self::options::{Deliver, RunOptions};
+pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode};
 pub(crate) use self::stored::ConfigCache;
 pub use self::stored::{ConfigRecord, Source};
 use crate::egress::Allowed;
 use crate::json::{self, name_of, or_default};
-use crate::records::memory::Resource;
 use crate::secret::Secret;
 use crate::signing::standard_key;
 use crate::{Invalid, web};
@@ -87,40 +87,6 @@ impl Default for Webhooks {
             mappings: Vec::new(),
         }
     }
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct PipelineHook {
-    pub name: String,
-    pub resource: Resource,
-    pub event: PipelineEvent,
-    #[serde(default)]
-    pub mode: PipelineMode,
-    #[serde(alias = "targetUrl")]
-    pub target_url: String,
-    /// 5,000 if omitted.
-    #[serde(rename = "timeoutMs", skip_serializing_if = "Option::is_none")]
-    pub timeout_ms: Option<u32>,
-    /// `whsec_…`; adds Standard Webhooks headers.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub secret: Option<Secret>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum PipelineEvent {
-    BeforeLlm,
-    AfterLlm,
-    BeforeAdd,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum PipelineMode {
-    #[default]
-    Sync,
-    Async,
 }
 
 impl Config {
@@ -198,24 +164,6 @@ impl Config {
 #[derive(Debug, thiserror::Error)]
 #[error("no model is configured; set models.balanced in the config")]
 pub struct NoModel;
-
-impl PipelineHook {
-    pub fn timeout(&self) -> Duration {
-        Duration::from_millis(self.timeout_ms.unwrap_or(5000).into())
-    }
-
-    fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
-        Invalid::unless((1..=100).contains(&self.name.len()), "name", "must be 1 to 100 bytes")?;
-        Invalid::unless(
-            self.resource != Resource::Topic || self.event == PipelineEvent::BeforeAdd,
-            "event",
-            "a topic has only before_add",
-        )?;
-        Invalid::unless_in(self.timeout_ms, 1..=30_000, "timeoutMs")?;
-        check_standard_secret(self.secret.as_ref(), "secret")?;
-        check_url(allowed, Some(&self.target_url), "target_url")
-    }
-}
 
 /// Checks a list: its length, that its names are distinct, and each entry.
 fn check_each<T>(

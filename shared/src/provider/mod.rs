@@ -1,15 +1,20 @@
 //! What providers send: how they sign, and where their delivery id and event type are.
 
+mod headers;
 mod presets;
 mod scheme;
 mod signed_text;
+mod timestamp;
+mod unverified;
 
 use http::HeaderMap;
 use serde_json::Value;
 
 pub use self::presets::Provider;
-pub use self::scheme::{Algorithm, Encoding, KeyFormat, Scheme, TimestampRule, Unverified};
+pub use self::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
 pub use self::signed_text::Signed;
+pub use self::timestamp::TimestampRule;
+pub use self::unverified::Unverified;
 use crate::clock::Timestamp;
 use crate::secret::Secret;
 use crate::template::{Sources, Template};
@@ -70,6 +75,11 @@ impl Preset {
             }
         }
         Err(reasons.into_iter().rev().max_by_key(progress).unwrap_or(Unverified::Mismatch(String::new())))
+    }
+
+    /// Whether the body's top-level `key` can matter to a request's id, type, handshake or acknowledgement.
+    pub fn reads(&self, key: &str) -> bool {
+        self.dialect != Dialect::Plain || self.delivery_ids.iter().chain(&self.event_types).any(|it| it.reads(key))
     }
 
     pub fn delivery_id(&self, headers: &HeaderMap, body: &Value) -> Option<String> {

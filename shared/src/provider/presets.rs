@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::scheme::{Algorithm, Encoding, KeyFormat, Scheme, TimestampRule};
-use super::{Dialect, Preset};
+use super::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
+use super::{Dialect, Preset, TimestampRule};
 use crate::template::Template;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

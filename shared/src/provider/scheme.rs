@@ -1,25 +1,24 @@
 //! How a request is signed, as data. Presets are made of these, and a config can describe its own.
 
 use std::borrow::Cow;
-use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
-use http::{HeaderMap, HeaderName};
+use http::HeaderName;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use sha1::Sha1;
 use sha2::{Sha256, Sha512};
 use subtle::ConstantTimeEq;
 use utoipa::ToSchema;
 
+use super::headers::{entries, required, strip_prefix};
 use super::signed_text::{self, Signed};
+use super::{TimestampRule, Unverified};
 use crate::Invalid;
 use crate::clock::Timestamp;
 use crate::secret::{Digest, Secret};
 use crate::signing::{BASE64, hmac, standard_key};
-use crate::web::header;
 
 /// A header with more signatures than this is not a rotation.
 const MOST_SIGNATURES: usize = 8;
@@ -81,50 +80,6 @@ pub enum KeyFormat {
     Text,
     /// Base64, after an optional `whsec_`.
     Base64,
-}
-
-/// Where the time of signing is: in exactly one of `header`, `prefix` and `bodyField`.
-#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields, default)]
-pub struct TimestampRule {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub header: Option<String>,
-    /// What stands before it in the signature's header, such as `t=`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub prefix: Option<String>,
-    /// A top-level key of the JSON body.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub body_field: Option<String>,
-    pub milliseconds: bool,
-    /// 300 if omitted.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub tolerance_seconds: Option<u32>,
-}
-
-/// Why a request is not accepted as the provider's. It holds no part of a secret or signature.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum Unverified {
-    #[error("the header {0} is missing")]
-    MissingHeader(String),
-    #[error("{0}")]
-    Malformed(String),
-    #[error("the signature does not match; check the secret{0}")]
-    Mismatch(String),
-    #[error("the token does not match")]
-    WrongToken,
-    #[error("the timestamp is {off} s from now, and {tolerance} s are allowed")]
-    Stale { off: u64, tolerance: u32 },
-}
-
-impl Unverified {
-    pub fn reason(&self) -> &'static str {
-        match self {
-            Self::MissingHeader(_) => "missing_header",
-            Self::Malformed(_) => "malformed_signature",
-            Self::Mismatch(_) | Self::WrongToken => "mismatch",
-            Self::Stale { .. } => "stale_timestamp",
-        }
-    }
 }
 
 impl Scheme {
@@ -281,50 +236,4 @@ impl Scheme {
             }
         }
     }
-}
-
-impl TimestampRule {
-    /// What a sender would write at `now`.
-    pub fn value_at(&self, now: Timestamp) -> u64 {
-        if self.milliseconds { now.0 } else { now.seconds() }
-    }
-
-    fn read(&self, request: &Signed<'_>, signature_header: &str) -> Result<String, Unverified> {
-        let found = match (&self.header, &self.prefix, &self.body_field) {
-            (Some(name), ..) => Some(required(request.headers, name)?.to_owned()),
-            (_, Some(prefix), _) => entries(signature_header, prefix).next().map(str::to_owned),
-            (_, _, field) => {
-                let body = crate::body::text(request.headers, request.body, crate::web::MOST_BODY_BYTES).ok();
-                let body = body.and_then(|text| serde_json::from_str::<Value>(&text).ok());
-                body.zip(field.as_ref()).and_then(|(body, field)| Some(body.get(field)?.to_string().replace('"', "")))
-            }
-        };
-        found.ok_or_else(|| Unverified::Malformed("the request holds no timestamp".to_owned()))
-    }
-
-    fn check(&self, timestamp: &str, now: Timestamp, tolerance: Option<u32>) -> Result<(), Unverified> {
-        let sent: u64 =
-            timestamp.parse().map_err(|_| Unverified::Malformed("the timestamp is not a whole number".to_owned()))?;
-        let apart = sent.abs_diff(self.value_at(now));
-        let off = if self.milliseconds { Duration::from_millis(apart).as_secs() } else { apart };
-        let tolerance = tolerance.or(self.tolerance_seconds).unwrap_or(300);
-        if off > tolerance.into() { Err(Unverified::Stale { off, tolerance }) } else { Ok(()) }
-    }
-}
-
-fn required<'a>(headers: &'a HeaderMap, name: &str) -> Result<&'a str, Unverified> {
-    header(headers, name).ok_or_else(|| Unverified::MissingHeader(name.to_owned()))
-}
-
-fn strip_prefix<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
-    text.split_at_checked(prefix.len()).filter(|(start, _)| start.eq_ignore_ascii_case(prefix)).map(|(_, rest)| rest)
-}
-
-/// The values that follow `prefix` in a header such as `t=1,v1=ab,v1=cd` or `v1,ab v1,cd`.
-fn entries<'a>(value: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a str> {
-    const SEPARATORS: [char; 3] = [',', ';', ' '];
-    let starts = std::iter::once(0).chain(value.match_indices(SEPARATORS).map(|(index, _)| index + 1));
-    starts
-        .filter_map(move |start| strip_prefix(&value[start..], prefix)?.split(SEPARATORS).next())
-        .filter(|entry| !entry.is_empty())
 }

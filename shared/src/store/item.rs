@@ -6,6 +6,7 @@ use std::io;
 
 use aws_sdk_dynamodb::types::AttributeValue;
 use zstd::bulk::{Compressor, Decompressor};
+use zstd::zstd_safe::CParameter;
 
 use super::table::{BODY, EXPIRES, FORMAT, LIST, OWNED, PARTITION, REVISION, SORT, WORK};
 use super::{Key, Record, Revision, Stored, index};
@@ -103,9 +104,13 @@ thread_local! {
 }
 
 pub fn compress(bytes: &[u8]) -> Result<Vec<u8>> {
-    COMPRESSOR
-        .with_borrow_mut(|zstd| zstd.set_compression_level(1).and_then(|()| zstd.compress(bytes)))
-        .map_err(|error| Error::service("compressing", error))
+    let compress = |zstd: &mut Compressor<'_>| {
+        zstd.set_compression_level(1)?;
+        // The level's own table is up to 128 KiB, which falls out of the processor's cache between requests.
+        zstd.set_parameter(CParameter::HashLog(12))?;
+        zstd.compress(bytes)
+    };
+    COMPRESSOR.with_borrow_mut(compress).map_err(|error| Error::service("compressing", error))
 }
 
 /// The bytes inside an item's body attribute.

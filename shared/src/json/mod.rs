@@ -1,10 +1,13 @@
 //! JSON into types, with errors that give the place, and for an unknown key the nearest known one.
 
+mod members;
+
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use serde_json::error::Category;
 
+pub use self::members::value_with;
 use crate::Invalid;
 
 pub fn from_str<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {

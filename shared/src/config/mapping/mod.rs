@@ -1,0 +1,174 @@
+//! A mapping: a custom hook, as a config describes it.
+
+mod check;
+mod reading;
+
+use std::sync::OnceLock;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::ToSchema;
+
+pub use self::reading::Reading;
+use super::options::text_or_number;
+use super::{Channel, Config, Deliver, MemoryPreset, RunOptions, Tier};
+use crate::filter::Filter;
+use crate::provider::{Preset, Provider, Scheme};
+use crate::secret::Secret;
+use crate::template::Template;
+
+#[serde_with::skip_serializing_none]
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Mapping {
+    /// The hook is at `/api/hooks/<name>`.
+    pub name: String,
+    #[serde(default)]
+    pub action: HookAction,
+
+    /// A preset, in place of the other ways to authenticate.
+    pub provider: Option<Provider>,
+    /// A signature scheme of your own.
+    pub scheme: Option<Scheme>,
+    /// The secret of `provider` or `scheme`; a list while rotating.
+    pub secret: Option<Secrets>,
+    /// What Meta's handshake must present.
+    pub verify_token: Option<Secret>,
+    /// How old a signed timestamp may be, in place of the provider's default.
+    pub tolerance_seconds: Option<u32>,
+    pub auth_mode: Option<AuthMode>,
+    pub hmac_header: Option<String>,
+    pub hmac_prefix: Option<String>,
+    pub hmac_secret: Option<Secrets>,
+
+    /// Where the event type is, in place of the provider's own place.
+    #[schema(value_type = Option<String>)]
+    pub event_type: Option<Template>,
+    /// Where the delivery id is, in place of the provider's own place.
+    #[schema(value_type = Option<String>)]
+    pub delivery_id: Option<Template>,
+    /// The event types to act on; others are ignored.
+    pub events: Option<Vec<String>>,
+    /// An RFC 9535 filter on the body; what it rejects is ignored.
+    #[schema(value_type = Option<String>)]
+    pub when: Option<Filter>,
+    pub max_payload_size: Option<usize>,
+    /// Requests a second.
+    pub rate_limit: Option<u32>,
+
+    /// The raw body if blank.
+    #[schema(value_type = Option<String>)]
+    pub message_template: Option<Template>,
+    #[schema(value_type = Option<String>)]
+    pub chat_id: Option<Template>,
+    #[schema(value_type = Option<String>)]
+    pub user_id: Option<Template>,
+    pub model: Option<Tier>,
+    /// Trusted text for the system prompt.
+    pub instructions: Option<String>,
+    pub memory_preset: Option<MemoryPreset>,
+    pub sync_response: Option<bool>,
+    pub response_json_schema: Option<Value>,
+    pub response_validation_model_tier: Option<Tier>,
+    pub callback_url: Option<String>,
+    pub deliver: Option<Deliver>,
+    pub channel: Option<Channel>,
+    #[serde(default, deserialize_with = "text_or_number")]
+    pub to: Option<String>,
+    pub timeout_seconds: Option<u32>,
+    pub metadata: Option<Value>,
+
+    #[serde(skip)]
+    preset: OnceLock<Option<Preset>>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum HookAction {
+    #[default]
+    Wake,
+    Agent,
+    /// Publish the body as an event, with no model.
+    Emit,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum AuthMode {
+    Bearer,
+    Hmac,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "must be a string in quotes, or a list of them")]
+pub enum Secrets {
+    One(Secret),
+    Several(Vec<Secret>),
+}
+
+impl Secrets {
+    pub fn as_slice(&self) -> &[Secret] {
+        match self {
+            Self::One(secret) => std::slice::from_ref(secret),
+            Self::Several(secrets) => secrets,
+        }
+    }
+
+    pub(super) fn as_mut_slice(&mut self) -> &mut [Secret] {
+        match self {
+            Self::One(secret) => std::slice::from_mut(secret),
+            Self::Several(secrets) => secrets,
+        }
+    }
+}
+
+impl Mapping {
+    /// How requests are verified and read. `None` for a bearer mapping.
+    pub fn preset(&self) -> Option<&Preset> {
+        let hmac = || {
+            let header = self.hmac_header.as_deref().filter(|_| self.auth_mode == Some(AuthMode::Hmac))?;
+            // The prefix is stripped if it is there.
+            Some(Preset::of(
+                self.hmac_prefix
+                    .iter()
+                    .map(String::as_str)
+                    .chain([""])
+                    .map(|prefix| Scheme::new(header, prefix))
+                    .collect(),
+            ))
+        };
+        let own = || self.scheme.clone().map(|scheme| Preset::of(vec![scheme]));
+        self.preset.get_or_init(|| self.provider.map(Provider::preset).or_else(own).or_else(hmac)).as_ref()
+    }
+
+    pub fn secrets(&self) -> &[Secret] {
+        self.secret.as_ref().or(self.hmac_secret.as_ref()).map_or(&[], Secrets::as_slice)
+    }
+
+    pub fn body_limit(&self, config: &Config) -> usize {
+        self.max_payload_size.unwrap_or(if self.provider.is_some() {
+            1 << 20
+        } else {
+            config.webhooks.max_payload_size
+        })
+    }
+
+    /// These are not flattened into the mapping, since serde would then lose an error's place.
+    fn options(&self) -> RunOptions {
+        RunOptions {
+            model: self.model,
+            instructions: self.instructions.clone(),
+            memory_preset: self.memory_preset,
+            user_id: None,
+            sync_response: self.sync_response,
+            response_json_schema: self.response_json_schema.clone(),
+            response_validation_model_tier: self.response_validation_model_tier,
+            callback_url: self.callback_url.clone(),
+            deliver: self.deliver.clone(),
+            channel: self.channel,
+            to: self.to.clone(),
+            timeout_seconds: self.timeout_seconds,
+            metadata: self.metadata.clone(),
+        }
+    }
+}
