@@ -100,6 +100,28 @@ async fn a_result_arrives_after_kill_9_and_a_restart() {
     }
 }
 
+#[tokio::test]
+async fn neither_an_endpoints_secrets_nor_a_minted_key_reach_the_log() {
+    const CREDENTIAL: &str = "the-receivers-test-token";
+    let receiver =
+        Receiver::answering(|request| (http::StatusCode::BAD_REQUEST, format!("{:?}", request.headers))).await;
+    let (folder, mut hookgate) = (tempfile::tempdir().unwrap(), crate::hookgate());
+    hookgate.env("HOOKGATE_LOG", "trace");
+    let dev = Dev::start(hookgate, folder.path()).await;
+    let minted = dev.post("/keys", json!({"name": "k", "capabilities": ["manage"]})).await.expect(201);
+    let key = minted["key"].as_str().unwrap();
+    let spec =
+        json!({"url": receiver.url, "format": "opengram", "secret": SECRET, "customHeaders": {"x-token": CREDENTIAL}});
+    dev.as_holder_of(key).endpoint(spec).await;
+    dev.as_holder_of(key).publish("a", json!({})).await;
+    dev.list_of("/deliveries?status=dead", 1).await;
+    let log = dev.process.output();
+    assert!(
+        log.contains("attempt made") && [key, SECRET, CREDENTIAL].iter().all(|secret| !log.contains(secret)),
+        "{log}"
+    );
+}
+
 #[test]
 fn the_embedded_table_is_the_templates_table() {
     let template: Value =

@@ -1,4 +1,4 @@
-//! A small MCP server with the tools `lookup`, `restart`, `broken` and `hidden`.
+//! A small MCP server with the tools `lookup`, `restart`, `broken` and `hidden`. An argument `bytes` pads the result.
 
 use axum::Json;
 use axum::response::IntoResponse;
@@ -24,6 +24,7 @@ impl McpServer {
                 Some("tools/list") => json!({"tools": (["lookup", "restart", "broken", "hidden"].map(tool))}),
                 Some("tools/call") => {
                     let text = format!("{} did {}", params["name"].as_str().unwrap(), params["arguments"]);
+                    let text = text + &"x".repeat(params["arguments"]["bytes"].as_u64().unwrap_or(0) as usize);
                     json!({"content": [{"type": "text", "text": text}], "isError": params["name"] == "broken"})
                 }
                 _ => {

@@ -13,6 +13,8 @@ use crate::{Received, Receiver};
 pub enum Say {
     Text(String),
     Call(&'static str, Value),
+    /// This many calls of one tool in one answer. Only Chat Completions says it.
+    Calls(&'static str, usize),
     Refusal,
     /// It runs out of tokens in mid-answer.
     CutOff,

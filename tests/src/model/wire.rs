@@ -53,7 +53,7 @@ pub fn respond(path: &str, say: Say) -> Response {
 /// A provider's word for why it stopped: its words for an answer, a tool call, a refusal and a cut.
 fn reason(say: &Say, [answer, call, refusal, cut]: [&'static str; 4]) -> &'static str {
     match say {
-        Say::Call(..) => call,
+        Say::Call(..) | Say::Calls(..) => call,
         Say::Refusal => refusal,
         Say::CutOff => cut,
         _ => answer,
@@ -81,6 +81,11 @@ fn chat_completions(say: &Say, deltas: &[&str]) -> Frames {
             chunk(json!({"tool_calls": [{"index": 0, "id": "call_1", "type": "function", "function": {"name": name, "arguments": ""}}]}), None),
             chunk(json!({"tool_calls": [{"index": 0, "function": {"arguments": arguments.to_string()}}]}), None),
         ]),
+        Say::Calls(name, count) => frames.extend((0..*count).map(|index| {
+            let function = json!({"name": name, "arguments": "{}"});
+            let call = json!({"index": index, "id": format!("call_{index}"), "type": "function", "function": function});
+            chunk(json!({"tool_calls": [call]}), None)
+        })),
         Say::Refusal => frames.push(chunk(json!({"refusal": "I cannot help with that."}), None)),
         _ => {}
     }
