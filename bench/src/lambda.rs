@@ -19,8 +19,9 @@ use crate::report::{Budgets, median, table};
 
 const SECRET: &str = "the-github-bench-secret";
 const STARTS: usize = 21;
-const ROUNDS: usize = 15;
-const EVENTS_A_ROUND: u32 = 100;
+/// A machine's speed can swing by half within seconds, so rounds are short, and ratios are taken within a round.
+const ROUNDS: usize = 75;
+const EVENTS_A_ROUND: u32 = 40;
 
 struct Contender {
     name: &'static str,
@@ -48,15 +49,20 @@ pub async fn measure(python: &Path, budgets: &mut Budgets) {
     table("Lambda", &["Function", "Start to first reply", "Peak memory", "Zip", "Warm CPU, 8 KB", "Warm CPU, 80 KB"]);
     for (index, Contender { name, zip_mb, .. }) in contenders.iter().enumerate() {
         let zip = zip_mb.map_or("in the runtime".to_owned(), |size| format!("{size:.1} MB"));
-        let [start, memory, cpu, tenfold_cpu] = [&starts, &memory, &cpu, &tenfold_cpu].map(|figures| figures[index]);
+        let [cpu, tenfold_cpu] = [&cpu, &tenfold_cpu].map(|rounds| median(rounds[index].clone()));
+        let (start, memory) = (starts[index], memory[index]);
         println!("| {name} | {start:.1} ms | {memory:.1} MiB | {zip} | {cpu:.0} µs | {tenfold_cpu:.0} µs |");
     }
     budgets.at_most("AWS calls before a warm acknowledgement", calls(&cloud, &functions[0], &usual).await, 2.0, "");
     budgets.at_most("`inbound`: start to first reply, to the bare function's", starts[0] / starts[1], 2.0, "×");
     budgets.at_most("`inbound`: peak memory", memory[0], 32.0, " MiB");
     budgets.at_most("`inbound`: zip", contenders[0].zip_mb.unwrap(), 6.0, " MB");
-    budgets.at_most("`inbound`: warm CPU, to the bare function's", cpu[0] / cpu[1], 1.5, "×");
-    budgets.at_most("`inbound`: warm CPU at ten times the payload", tenfold_cpu[0] / cpu[0], 10.0, "×");
+    budgets.at_most("`inbound`: warm CPU, to the bare function's", ratio(&cpu[0], &cpu[1]), 1.5, "×");
+    budgets.at_most("`inbound`: warm CPU at ten times the payload", ratio(&tenfold_cpu[0], &cpu[0]), 10.0, "×");
+}
+
+fn ratio(rounds: &[f64], to: &[f64]) -> f64 {
+    median(rounds.iter().zip(to).map(|(one, other)| one / other))
 }
 
 fn rust(name: &'static str, file: &'static str) -> Contender {
@@ -99,7 +105,8 @@ async fn start_ms(cloud: &Cloud, contenders: &[Contender], body: &str) -> Vec<f6
     samples.into_iter().map(median).collect()
 }
 
-async fn warm_cpu_us(functions: &[Function], body: &str) -> Vec<f64> {
+/// For each function, its CPU for an event in each round.
+async fn warm_cpu_us(functions: &[Function], body: &str) -> Vec<Vec<f64>> {
     let mut samples = vec![Vec::new(); functions.len()];
     for _ in 0..ROUNDS {
         for (function, samples) in functions.iter().zip(&mut samples) {
@@ -111,7 +118,7 @@ async fn warm_cpu_us(functions: &[Function], body: &str) -> Vec<f64> {
             samples.push(((cpu_time(&function.process) - before) / EVENTS_A_ROUND).as_secs_f64() * 1e6);
         }
     }
-    samples.into_iter().map(median).collect()
+    samples
 }
 
 /// The median, since one request in five seconds also reads the config again.

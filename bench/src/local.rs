@@ -15,12 +15,11 @@ use tokio::sync::watch;
 
 use crate::KB;
 use crate::machine::{binary, cpu_time, folder_on_disk, peak_memory};
-use crate::report::{Budgets, median, percentile, table};
+use crate::report::{Budgets, mean, percentile, table};
 
 const CONNECTIONS: usize = 32;
 const EVENTS: usize = 2000;
 const SYNC_CALLS: usize = 300;
-/// A disk's speed wanders, so the engine's rate and the plain load are the middle of this many turns.
 const TURNS: usize = 5;
 const PATIENCE: Duration = Duration::from_secs(300);
 
@@ -29,16 +28,27 @@ struct Load {
     events: usize,
     endpoints: usize,
     bytes: usize,
+    /// Whether each event has an `Idempotency-Key`. Its id is then a hash, and lands anywhere in the indexes.
+    keyed: bool,
 }
 
-const PLAIN: Load = Load { events: EVENTS, endpoints: 1, bytes: KB };
+const PLAIN: Load = Load { events: EVENTS, endpoints: 1, bytes: KB, keyed: false };
+const OTHERS: [Load; 5] = [
+    Load { events: 10 * EVENTS, ..PLAIN },
+    Load { endpoints: 10, ..PLAIN },
+    Load { bytes: 10 * KB, ..PLAIN },
+    Load { keyed: true, ..PLAIN },
+    Load { keyed: true, events: 10 * EVENTS, ..PLAIN },
+];
 
-struct Outcome {
+/// All the runs of one load.
+#[derive(Default)]
+struct Runs {
     /// From the first publish to the last delivery.
-    seconds: f64,
+    seconds: Vec<f64>,
     acknowledgements_ms: Vec<f64>,
-    cpu: Duration,
-    memory: f64,
+    cpu_us: Vec<f64>,
+    peak_memory: f64,
 }
 
 pub async fn measure(budgets: &mut Budgets) {
@@ -47,40 +57,53 @@ pub async fn measure(budgets: &mut Budgets) {
     budgets.at_most("Time added around the model on a sync call", sync, 15.0, " ms");
     budgets.at_most("The same at ten times the payload", tenfold_sync / sync, 10.0, "×");
 
-    let (mut engine_rates, mut turns) = (Vec::new(), Vec::new());
+    // The machine's speed wanders. Ten short runs between the others meet as much of that as one long run does.
+    let (mut engine, mut plain, mut others) = (Vec::new(), Runs::default(), OTHERS.map(|_| Runs::default()));
     for _ in 0..TURNS {
-        engine_rates.push(engine_rate());
-        turns.push(deliver(PLAIN).await);
+        for (load, runs) in OTHERS.into_iter().zip(&mut others) {
+            for _ in 0..2 {
+                engine.push(engine_seconds());
+                plain.add(PLAIN).await;
+            }
+            runs.add(load).await;
+        }
     }
-    turns.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-    let (engine_rate, plain) = (median(engine_rates), &turns[TURNS / 2]);
+    let engine_rate = EVENTS as f64 / mean(&engine);
     table(
         &format!("`hookgate dev`, where the engine alone makes {engine_rate:.0} durable writes a second"),
         &["Load", "Seconds", "Events a second", "Median ack", "99th percentile", "CPU an event", "Peak memory"],
     );
     plain.print(PLAIN);
-    let share = EVENTS as f64 / plain.seconds / engine_rate * 100.0;
+    others.iter().zip(OTHERS).for_each(|(runs, load)| runs.print(load));
+
+    let share = mean(&engine) / mean(&plain.seconds) * 100.0;
     budgets.at_least("`hookgate dev`: events a second, to the engine's writes", share, 35.0, "%");
-    budgets.at_most("`hookgate dev`: peak memory", plain.memory, 64.0, " MiB");
-    for (what, load) in [
-        ("events", Load { events: 10 * EVENTS, ..PLAIN }),
-        ("endpoints", Load { endpoints: 10, ..PLAIN }),
-        ("payload", Load { bytes: 10 * KB, ..PLAIN }),
-    ] {
-        let outcome = deliver(load).await;
-        outcome.print(load);
+    budgets.at_most("`hookgate dev`: peak memory", plain.peak_memory, 64.0, " MiB");
+    for (what, tenfold) in ["events", "endpoints", "payload"].into_iter().zip(&others) {
         let what = format!("`hookgate dev`: time at ten times the {what}");
-        budgets.at_most(&what, outcome.seconds / plain.seconds, 10.0, "×");
+        budgets.at_most(&what, mean(&tenfold.seconds) / mean(&plain.seconds), 10.0, "×");
     }
     budgets.at_most("`hookgate dev`: memory at ten times the backlog", backlog_growth().await, 1.25, "×");
 }
 
-impl Outcome {
-    fn print(&self, Load { events, endpoints, bytes }: Load) {
-        let Self { seconds, acknowledgements_ms, cpu, memory } = self;
-        let [middle, slow] = [0.5, 0.99].map(|share| percentile(acknowledgements_ms, share));
-        let (rate, cpu) = (events as f64 / seconds, cpu.as_secs_f64() * 1e6 / events as f64);
-        print!("| {events} events of {} KB, to {endpoints} | {seconds:.2} | {rate:.0} ", bytes / KB);
+impl Runs {
+    /// Runs the load once more, on a new data folder.
+    async fn add(&mut self, load: Load) {
+        let (dev, _folder) = start(json!({})).await;
+        let mut count = subscribe(&dev, load.endpoints, StatusCode::OK).await;
+        let (cpu, began) = (cpu_time(&dev.process), Instant::now());
+        self.acknowledgements_ms.extend(publish(&dev, load).await);
+        reach(&mut count, load.events * load.endpoints).await;
+        self.seconds.push(began.elapsed().as_secs_f64());
+        self.cpu_us.push((cpu_time(&dev.process) - cpu).as_secs_f64() * 1e6 / load.events as f64);
+        self.peak_memory = self.peak_memory.max(peak_memory(&dev.process));
+    }
+
+    fn print(&self, Load { events, endpoints, bytes, keyed }: Load) {
+        let (seconds, cpu, memory) = (mean(&self.seconds), mean(&self.cpu_us), self.peak_memory);
+        let [middle, slow] = [0.5, 0.99].map(|share| percentile(&self.acknowledgements_ms, share));
+        let (rate, keys) = (events as f64 / seconds, if keyed { ", with keys" } else { "" });
+        print!("| {events} events of {} KB, to {endpoints}{keys} | {seconds:.2} | {rate:.0} ", bytes / KB);
         println!("| {middle:.1} ms | {slow:.1} ms | {cpu:.0} µs | {memory:.1} MiB |");
     }
 }
@@ -107,7 +130,7 @@ async fn sync_ms(size: usize) -> f64 {
 }
 
 /// Puts of 1 KB into a table with no index, on `dynoxide` as it opens by default: one flush for each.
-fn engine_rate() -> f64 {
+fn engine_seconds() -> f64 {
     let folder = folder_on_disk();
     let database = dynoxide::Database::new(folder.path().join("table.db").to_str().unwrap()).unwrap();
     let table = json!({
@@ -121,7 +144,7 @@ fn engine_rate() -> f64 {
         let put = json!({"TableName": "plain", "Item": {"pk": {"S": random_hex::<16>()}, "d": {"S": body}}});
         database.put_item(from_value(put).unwrap()).unwrap();
     }
-    EVENTS as f64 / began.elapsed().as_secs_f64()
+    began.elapsed().as_secs_f64()
 }
 
 /// Adds endpoints that answer `status`, and gives the count of their requests.
@@ -144,28 +167,19 @@ async fn reach(count: &mut watch::Receiver<usize>, wanted: usize) {
 }
 
 /// Gives the time of each acknowledgement, in milliseconds.
-async fn publish(dev: &Dev, events: usize, bytes: usize) -> Vec<f64> {
+async fn publish(dev: &Dev, Load { events, bytes, keyed, .. }: Load) -> Vec<f64> {
     let (body, sent) = (format!(r#"{{"type":"push","payload":{}}}"#, github_push(bytes)), Cell::new(0));
     let connection = async |_| {
         let mut samples = Vec::new();
         while sent.replace(sent.get() + 1) < events {
             let (request, began) = (dev.api(Method::POST, "/events").body(body.as_str()), Instant::now());
+            let request = if keyed { request.header("idempotency-key", random_hex::<16>()) } else { request };
             request.header("content-type", "application/json").await.expect(202);
             samples.push(began.elapsed().as_secs_f64() * 1e3);
         }
         samples
     };
     join_all((0..CONNECTIONS).map(connection)).await.concat()
-}
-
-async fn deliver(load: Load) -> Outcome {
-    let (dev, _folder) = start(json!({})).await;
-    let mut count = subscribe(&dev, load.endpoints, StatusCode::OK).await;
-    let (cpu, began) = (cpu_time(&dev.process), Instant::now());
-    let acknowledgements_ms = publish(&dev, load.events, load.bytes).await;
-    reach(&mut count, load.events * load.endpoints).await;
-    let seconds = began.elapsed().as_secs_f64();
-    Outcome { seconds, acknowledgements_ms, cpu: cpu_time(&dev.process) - cpu, memory: peak_memory(&dev.process) }
 }
 
 /// How memory grows while deliveries pile up for a receiver that is down.
@@ -175,7 +189,7 @@ async fn backlog_growth() -> f64 {
     let mut count = subscribe(&dev, 1, StatusCode::SERVICE_UNAVAILABLE).await;
     let mut memory = Vec::new();
     for (added, pending) in [(EVENTS, EVENTS), (9 * EVENTS, 10 * EVENTS)] {
-        publish(&dev, added, KB).await;
+        publish(&dev, Load { events: added, ..PLAIN }).await;
         // Each is tried twice, and then waits five minutes.
         reach(&mut count, 2 * pending).await;
         println!("| {pending} | {:.1} MiB |", memory.push_mut(peak_memory(&dev.process)));

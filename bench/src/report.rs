@@ -18,6 +18,10 @@ pub fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
     percentile(&Vec::from_iter(samples), 0.5)
 }
 
+pub fn mean(samples: &[f64]) -> f64 {
+    samples.iter().sum::<f64>() / samples.len() as f64
+}
+
 #[derive(Default)]
 pub struct Budgets {
     rows: Vec<String>,
