@@ -198,8 +198,7 @@ impl Client {
 }
 
 fn date_of(response: &reqwest::Response) -> Option<Timestamp> {
-    let date = httpdate::parse_http_date(hookgate_core::web::header(response.headers(), "date")?).ok()?;
-    Some(Timestamp(0) + date.duration_since(std::time::UNIX_EPOCH).ok()?)
+    Timestamp::from_http_date(hookgate_core::web::header(response.headers(), "date")?)
 }
 
 pub fn http_url(text: &str) -> Result<Url> {

@@ -33,6 +33,11 @@ impl Timestamp {
         Self(0) + SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
     }
 
+    /// From a header such as `Sat, 01 Mar 2025 19:00:00 GMT`.
+    pub fn from_http_date(text: &str) -> Option<Self> {
+        Some(Self(0) + httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?)
+    }
+
     pub fn seconds(self) -> u64 {
         self.0 / 1000
     }

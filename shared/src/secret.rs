@@ -34,6 +34,11 @@ impl Secret {
     }
 }
 
+/// `text` without any of `secrets`.
+pub fn scrub(secrets: &[Secret], text: String) -> String {
+    secrets.iter().fold(text, |text, secret| secret.scrub(&text))
+}
+
 impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(MARKER)

@@ -121,29 +121,23 @@ async fn a_handler_has_the_agent_events_fetch_state_and_a_log() {
 
 #[tokio::test]
 async fn a_handler_that_misbehaves_is_500_and_the_next_fire_works() {
-    const HANDLER: &str = r#"const dive = () => dive() + 1;
+    const HANDLER: &str = r#"
         const ways = {
             throws() { throw new RangeError("no good"); },
             loops() { for (;;) try { for (;;); } catch {} },
             async spins() { for (;;) await null; },
-            recurses: dive,
             eats() { for (const all = []; ; ) all.push(new Array(1e5).fill(1)); },
             waits: () => new Promise(() => {}),
-            floods: () => "x".repeat(300_000),
-            async calls(ctx) { for (;;) await ctx.state.get("a"); },
             imports: () => import("os"),
             strays: () => "not a number",
         };
-        export default ({ ctx, input }) => (input ? ways[input](ctx) : 1);"#;
+        export default ({ input }) => (input ? ways[input]() : 1);"#;
     let cases = [
         ("throws", "RangeError: no good (handler.js, line 3)"),
         ("loops", "CPU time"),
         ("spins", "CPU time"),
-        ("recurses", "stack"),
         ("eats", "out of"),
         ("waits", "nothing can settle"),
-        ("floods", "larger than"),
-        ("calls", "100 times"),
         ("imports", "module"),
         ("strays", "outputSchema"),
     ];

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use hookgate_core::Result;
 use hookgate_core::clock::{MINUTE, Moment, Timestamp};
 use hookgate_core::config::Format;
 use hookgate_core::egress::Outbound;
@@ -14,7 +15,6 @@ use hookgate_core::records::event::{Event, Notice};
 use hookgate_core::secret::Secret;
 use hookgate_core::store::{Changes, Key, Record, Revision, Work};
 use hookgate_core::telemetry::Metric;
-use hookgate_core::{Result, signing};
 use serde_json::json;
 
 use crate::attempt::{self, Sent};
@@ -94,10 +94,8 @@ impl Courier {
     }
 
     async fn post(&self, id: &DeliveryId, url: &str, body: &str, secrets: &[Secret], timeout: Duration) -> Sent {
-        let headers = signing::standard_headers(secrets, id.as_str(), self.gateway.clock.now(), body.as_bytes());
-        let outbound =
-            Outbound::post_json(url, body.to_owned(), timeout, Attempt::RESPONSE_BYTES).with_headers(headers);
-        attempt::send(&self.gateway, outbound, secrets).await
+        let outbound = Outbound::post_json(url, body.to_owned(), timeout, Attempt::RESPONSE_BYTES);
+        attempt::send(&self.gateway, outbound.signed(secrets, id.as_str(), self.gateway.clock.now()), secrets).await
     }
 
     async fn try_endpoint(&self, org: &OrgId, endpoint: &EndpointId, event: &EventId, tries: u32) -> Result<Tried> {

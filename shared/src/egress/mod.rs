@@ -15,9 +15,10 @@ use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use url::Url;
 
 pub use self::address::{Allowed, Refusal, special_kind};
-use crate::Invalid;
 use crate::clock::{DAY, Timestamp};
 use crate::error::chain;
+use crate::secret::Secret;
+use crate::{Invalid, signing};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -62,6 +63,12 @@ impl Outbound {
         let headers =
             HeaderMap::from_iter([(http::header::CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
         Self { method: Method::POST, url: url.to_owned(), headers, body: body.into(), timeout, reply_limit }
+    }
+
+    /// Adds the headers of Standard Webhooks, for the message `id`.
+    pub fn signed(self, secrets: &[Secret], id: &str, now: Timestamp) -> Self {
+        let headers = signing::standard_headers(secrets, id, now, &self.body);
+        self.with_headers(headers)
     }
 
     /// Sets headers, replacing earlier ones of the same name. They were checked when they were saved.
@@ -163,12 +170,7 @@ pub fn check_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue)
 /// How long `Retry-After` asks for, up to a day.
 pub fn retry_after(headers: &HeaderMap, now: Timestamp) -> Option<Duration> {
     let value = crate::web::header(headers, "retry-after")?;
-    let until_date = || {
-        Some(
-            (Timestamp(0) + httpdate::parse_http_date(value).ok()?.duration_since(std::time::UNIX_EPOCH).ok()?)
-                .since(now),
-        )
-    };
+    let until_date = || Some(Timestamp::from_http_date(value)?.since(now));
     value.parse().ok().and_then(wait_of).or_else(until_date).map(|wait| wait.min(DAY))
 }
 

@@ -16,7 +16,7 @@ use crate::egress::{Outbound, Reply};
 use crate::id::{DeliveryId, EndpointId, EventId, OrgId};
 use crate::json::name_of;
 use crate::queue::{Job, Task};
-use crate::secret::Secret;
+use crate::secret::{Secret, scrub};
 use crate::store::{Changes, Key, Listing, Range, Record, Store, Stored, Work};
 use crate::{Gateway, Result};
 
@@ -114,8 +114,7 @@ impl Attempt {
         let mut attempt = Self { at, duration_ms: millis(began.elapsed()), ..Self::default() };
         match &reply {
             Ok(Reply { status, body, .. }) => {
-                let text =
-                    secrets.iter().fold(String::from_utf8_lossy(body).into_owned(), |text, secret| secret.scrub(&text));
+                let text = scrub(secrets, String::from_utf8_lossy(body).into_owned());
                 attempt.response = text[..text.floor_char_boundary(Self::RESPONSE_BYTES)].to_owned();
                 attempt.status = Some(status.as_u16());
                 let note = if status.is_redirection() { "; redirects are not followed" } else { "" };

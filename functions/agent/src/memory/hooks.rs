@@ -1,13 +1,13 @@
 //! Pipeline hooks. Sync ones are called here, in config order; async ones become deliveries.
 //! A sync call that fails is logged as a dead delivery, and the pipeline goes on as if it had no hook.
 
+use hookgate_core::body;
 use hookgate_core::config::{PipelineEvent, PipelineHook, PipelineMode};
 use hookgate_core::egress::{Outbound, Reply};
 use hookgate_core::id::{DeliveryId, PipelineHookId};
 use hookgate_core::json::name_of;
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
 use hookgate_core::records::memory::{Resource, Stage};
-use hookgate_core::{body, signing};
 use serde_json::{Value, json};
 
 use super::Pass;
@@ -71,15 +71,10 @@ impl Pass<'_> {
                 continue;
             }
             let mut entry = Delivery::new(&self.intake.org, id, target(None), gateway.clock.moment());
-            let headers = signing::standard_headers(
-                hook.secret.as_slice(),
-                entry.id.as_str(),
-                gateway.clock.now(),
-                body.as_bytes(),
-            );
-            let outbound =
-                Outbound::post_json(&hook.target_url, body, hook.timeout(), REPLY_LIMIT).with_headers(headers);
-            let (mut attempt, reply) = Attempt::make(gateway, outbound, hook.secret.as_slice()).await;
+            let (outbound, secrets) =
+                (Outbound::post_json(&hook.target_url, body, hook.timeout(), REPLY_LIMIT), hook.secret.as_slice());
+            let outbound = outbound.signed(secrets, entry.id.as_str(), gateway.clock.now());
+            let (mut attempt, reply) = Attempt::make(gateway, outbound, secrets).await;
             if let Some((reply, schema)) = reply.filter(|reply| reply.status.is_success()).zip(schema) {
                 match data_in(&reply, schema).await? {
                     Ok(Some(new)) if event == PipelineEvent::BeforeAdd => data = returned.push_mut(new).clone(),

@@ -6,6 +6,7 @@
 mod hooks;
 mod recall;
 mod shapes;
+mod shelf;
 mod stages;
 mod tidy;
 pub mod tool;

@@ -6,18 +6,16 @@ use hookgate_core::records::memory::{MemoryItem, Resource, Stage, Utterance};
 use hookgate_core::records::run::FailureKind;
 use hookgate_core::sanitize::{clean, wrap};
 use hookgate_core::search::rank;
-use hookgate_core::store::{Revision, Stored};
 use serde_json::{Value, json};
 
 use super::Pass;
 use super::shapes::{Observation, Proposition, Shape, Topic};
+use super::shelf::{Shelf, add_sources};
 use crate::session::Stop;
 use crate::{model, prompt, repair};
 
 /// How many existing summaries the model is shown, so that it can update them.
 const RELATED_SUMMARIES: usize = 10;
-/// A summary points to its latest facts.
-const MOST_SOURCES: usize = 200;
 
 impl Pass<'_> {
     pub(super) async fn next_stage(&mut self) -> Result<Stage, Stop> {
@@ -158,45 +156,4 @@ fn same(a: &str, b: &str) -> bool {
 fn known_of(named: Vec<String>, shown: &[String]) -> Vec<String> {
     let known: Vec<_> = shown.iter().filter(|id| named.contains(id)).cloned().collect();
     if known.is_empty() { shown.to_vec() } else { known }
-}
-
-pub(super) fn add_sources(item: &mut MemoryItem, sources: Vec<String>) {
-    item.sources.retain(|id| !sources.contains(id));
-    item.sources.extend(sources);
-    item.sources.drain(..item.sources.len().saturating_sub(MOST_SOURCES));
-}
-
-/// A user's items of one kind, some of which a stage changes or adds.
-struct Shelf {
-    items: Vec<(MemoryItem, Option<Revision>)>,
-    touched: std::collections::BTreeSet<usize>,
-}
-
-impl Shelf {
-    fn of(existing: Vec<Stored<MemoryItem>>) -> Self {
-        Self {
-            items: existing.into_iter().map(|stored| (stored.record, Some(stored.revision))).collect(),
-            touched: Default::default(),
-        }
-    }
-
-    fn upsert(&mut self, is_it: impl Fn(&MemoryItem) -> bool, new: impl FnOnce() -> MemoryItem) -> &mut MemoryItem {
-        let index = self.items.iter().position(|(item, _)| is_it(item)).unwrap_or_else(|| {
-            self.items.push((new(), None));
-            self.items.len() - 1
-        });
-        self.touched.insert(index);
-        &mut self.items[index].0
-    }
-
-    /// Returns the ids of what was written.
-    fn save(mut self, pass: &mut Pass<'_>) -> Vec<String> {
-        let save = |index: &usize| {
-            let (item, read) = &mut self.items[*index];
-            item.updated_at = pass.session.gateway.clock.now();
-            pass.changes.save(item, *read);
-            item.id.clone()
-        };
-        self.touched.iter().map(save).collect()
-    }
 }

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::Pass;
 use super::shapes::{MOST_CONTENT_CHARACTERS, MOST_NAME_CHARACTERS, Proposition};
-use super::stages::add_sources;
+use super::shelf::add_sources;
 use crate::session::Stop;
 
 const MOST_TOPICS: usize = 40;

@@ -7,7 +7,7 @@ use hookgate_core::config::McpServer;
 use hookgate_core::egress::check_header;
 use hookgate_core::error::Cause;
 use hookgate_core::sanitize::clip;
-use hookgate_core::secret::Secret;
+use hookgate_core::secret::{Secret, scrub};
 use rmcp::model::{CallToolRequestParams, CallToolResult, JsonObject, ProtocolVersion, Tool};
 use rmcp::service::{ClientLifecycleMode, ClientServiceExt, RoleClient, RunningService};
 use rmcp::transport::StreamableHttpClientTransport;
@@ -71,8 +71,4 @@ fn text_of(result: CallToolResult) -> String {
         Some(value) if texts.is_empty() => value.to_string(),
         _ => texts.join("\n"),
     }
-}
-
-fn scrub(secrets: &[Secret], text: String) -> String {
-    secrets.iter().fold(text, |text, secret| secret.scrub(&text))
 }
