@@ -109,6 +109,13 @@ proptest! {
     }
 
     #[test]
+    fn what_a_value_cannot_hold_leaves_the_rest_readable(before in any_json(), after in any_json(), levels in 0..260_usize, number in "-?[1-9](\\.5)?[eE]\\+?(3|999)") {
+        let read = json::lossy(&format!("[{before},{}{number}{},{after},{number}]", "[".repeat(levels), "]".repeat(levels)));
+        prop_assert_eq!((&read[0], &read[2], json::depth(&read[1])), (&before, &after, levels.min(126)));
+        prop_assert_eq!(read[3].as_f64(), Some(number.parse::<f64>().unwrap().clamp(-1e308, 1e308)));
+    }
+
+    #[test]
     fn an_ascii_character_is_cleaned_alike_wherever_it_stands(before in "[ -~]{0,17}", character in "[\\x00-\\x7f]|[\\x1f ~\\x7f]", after in "[ -~]{0,9}") {
         let kept = character.replace(|character: char| character.is_control() && !"\t\r\n".contains(character), "");
         let text = format!("{before}{character}{after}");

@@ -74,6 +74,7 @@ fn text(input: &str) {
     assert_eq!((wrapped.matches(OPEN).count(), wrapped.matches(CLOSE).count()), (1, 1));
     let outcome = |read: serde_json::Result<_>| read.map(drop).map_err(|error| error.to_string());
     assert_eq!(outcome(json::value_with(input, |key| key == "a")), outcome(json::value(input)));
+    json::lossy(input);
     if let Ok(form) = Body::from_query(input) {
         assert!(form.value.is_object());
     }

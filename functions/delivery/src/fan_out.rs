@@ -40,7 +40,7 @@ impl Courier {
             endpoints.iter().map(|stored| &stored.record).filter(|endpoint| endpoint.subscribes_to(&event)).collect();
         let payload = if targets.is_empty() { String::new() } else { gateway.store.load(&event.payload).await? };
         if event.only.is_none() && targets.iter().any(|endpoint| endpoint.when.is_some()) {
-            let subject = Subject::new(json::value(&payload).unwrap_or_default());
+            let subject = Subject::new(json::lossy(&payload));
             targets.retain(|endpoint| endpoint.when.as_ref().is_none_or(|filter| subject.passes(filter)));
         }
         let is_small = targets.len() <= MOST_ATTEMPTED_AT_ONCE && targets.len() * payload.len() <= MOST_BYTES_AT_ONCE;

@@ -1,5 +1,6 @@
 //! JSON into types, with errors that give the place, and for an unknown key the nearest known one.
 
+mod lossy;
 mod members;
 
 use serde::de::DeserializeOwned;
@@ -7,8 +8,12 @@ use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use serde_json::error::Category;
 
+pub use self::lossy::lossy;
 pub use self::members::value_with;
 use crate::Invalid;
+
+/// The parser's own limit.
+const MOST_DEPTH: usize = 127;
 
 pub fn from_str<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
     // serde would fill a struct from an array, field by field.
@@ -52,7 +57,9 @@ pub fn from_value<T: DeserializeOwned>(value: &Value) -> Result<T, Invalid> {
 }
 
 pub fn malformed(error: serde_json::Error) -> Invalid {
-    Invalid::new("", format_args!("the body is not valid JSON: {error}"))
+    let is_too_deep = error.to_string().starts_with("recursion limit");
+    let limit = if is_too_deep { format!("; it may nest {MOST_DEPTH} levels") } else { String::new() };
+    Invalid::new("", format_args!("the body is not valid JSON: {error}{limit}"))
 }
 
 /// For `Option<Option<T>>` fields of a patch, where `null` and an absent key differ.

@@ -38,6 +38,30 @@ async fn an_event_goes_by_type_session_and_filter() {
 }
 
 #[tokio::test]
+async fn a_filter_reads_any_payload_that_was_accepted_and_so_does_the_api() {
+    let hook = json!({"name": "in", "action": "emit"});
+    let (gate, receiver) = (Gate::start(crate::inbound::mapping(hook)).await, Receiver::start().await);
+    gate.endpoint(json!({"url": receiver.url, "when": "@.a == 1"})).await;
+    let deep = format!("{}1e999{}", r#"[{"]":"#.repeat(500), "}]".repeat(500));
+    let odd = ["1e999", "-1E+999", &"9".repeat(400), &deep, r#""\ud83d""#, r#"{"$serde_json::private::RawValue":"{"}"#];
+    for (odd, a) in odd.iter().flat_map(|odd| [(odd, 1), (odd, 2)]) {
+        let payload = format!(r#"{{"odd":{odd},"a":{a}}}"#);
+        let accepted = match odd.contains('$') {
+            true => gate.unsigned("in").bearer(TOKEN).body(payload).await.expect(200)["eventId"].take(),
+            false => {
+                let body = format!(r#"{{"type":"x","payload":{payload}}}"#);
+                gate.api(http::Method::POST, "/events").body(body).await.expect(202)["id"].take()
+            }
+        };
+        let shown = gate.api(http::Method::GET, &format!("/events/{}", accepted.as_str().unwrap())).await;
+        shown.expect_saying(200, &format!(r#"":{a}}}"#));
+    }
+    gate.idle().await;
+    assert_eq!(receiver.count(), odd.len());
+    assert!(receiver.received().iter().all(|request| request.text().ends_with(r#""a":1}}"#)));
+}
+
+#[tokio::test]
 async fn an_endpoint_made_on_another_instance_just_before_an_event_gets_it() {
     let (gate, receiver) = (Gate::frozen(json!({})).await, Receiver::start().await);
     let twin = gate.twin().await;

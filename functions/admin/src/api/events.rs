@@ -13,7 +13,7 @@ use hookgate_core::store::{Changes, Payload, Store, Window};
 use hookgate_core::web::{MOST_BODY_BYTES, idempotency_key};
 use http::HeaderMap;
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
+use serde_json::value::{RawValue, to_raw_value};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
@@ -183,7 +183,9 @@ async fn replay_event(
     .await
 }
 
-/// Stored JSON, byte for byte.
+/// Stored JSON, byte for byte. A `RawValue` refuses one key that is serde's own, and such JSON comes as a string.
 pub async fn load_json(store: &Store, payload: &Payload) -> Result<Box<RawValue>> {
-    Ok(RawValue::from_string(store.load(payload).await?).map_err(|error| Error::unreadable("a payload", error))?)
+    let text = store.load(payload).await?;
+    let json = serde_json::from_str(&text).or_else(|_| to_raw_value(&text));
+    Ok(json.map_err(|error| Error::unreadable("a payload", error))?)
 }

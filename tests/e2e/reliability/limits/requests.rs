@@ -41,11 +41,11 @@ async fn what_is_past_a_limit_is_refused_with_that_limit() {
         (dev.unsigned("in").bearer(TOKEN).body(x(12 << 20)), 413, "4194304"),
         (dev.unsigned("in").bearer(TOKEN).body(gzip_bomb()), 413, "4194304"),
         (dev.api(Method::POST, "/events").body(gzip_bomb()), 413, "4194304"),
-        (dev.hook("plain", nested("unread", 128)), 400, "recursion limit"),
+        (dev.hook("plain", nested("unread", 128)), 400, "127 levels"),
         (
             dev.unsigned("in").bearer(TOKEN).header("content-type", "application/json").body("[".repeat(4 << 20)),
             400,
-            "recursion limit",
+            "127 levels",
         ),
         (agent(json!({"instructions": x(32_769)})), 400, "32768"),
         (agent(json!({"chatId": x(257)})), 400, "256"),
