@@ -11,12 +11,13 @@ use crate::Invalid;
 use crate::clock::days;
 use crate::egress::Allowed;
 use crate::id::check_name;
+use crate::json::keywords;
 use crate::secret::Secret;
 
 pub(super) const MOST_INSTRUCTION_BYTES: usize = 32 << 10;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Tier {
     #[default]
     Balanced,
@@ -30,8 +31,10 @@ pub enum Tier {
     Special5,
 }
 
+keywords!(Tier);
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
+#[serde(remote = "Self", rename_all = "kebab-case")]
 pub enum ModelProvider {
     /// Chat Completions, so also Ollama, vLLM and OpenRouter.
     Openai,
@@ -42,6 +45,8 @@ pub enum ModelProvider {
     /// A dry run that returns the prompt.
     Echo,
 }
+
+keywords!(ModelProvider);
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -154,7 +159,7 @@ impl McpServer {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[serde(remote = "Self", rename_all = "snake_case")]
 pub enum MemoryPreset {
     #[default]
     Disabled,
@@ -165,6 +170,8 @@ pub enum MemoryPreset {
     ResearchAnalyst,
     OpsSupport,
 }
+
+keywords!(MemoryPreset);
 
 impl MemoryPreset {
     /// The most tokens recalled, and how far back raw facts are taken from. `None` when memory is off.
@@ -182,12 +189,14 @@ impl MemoryPreset {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Channel {
     Telegram,
     Slack,
     Discord,
 }
+
+keywords!(Channel);
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]

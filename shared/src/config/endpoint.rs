@@ -10,7 +10,7 @@ use crate::Invalid;
 use crate::egress::Allowed;
 use crate::filter::Filter;
 use crate::id::ChatId;
-use crate::json::or_default;
+use crate::json::{keywords, or_default};
 use crate::records::event::check_patterns;
 use crate::secret::Secret;
 
@@ -61,7 +61,7 @@ fn or_all_events<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Ve
 
 /// An endpoint's wire form.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Format {
     #[default]
     Sha512,
@@ -69,6 +69,8 @@ pub enum Format {
     /// Standard Webhooks.
     Standard,
 }
+
+keywords!(Format);
 
 impl Format {
     /// The policy of an endpoint that sets none. Standard Webhooks has a list of waits instead.
@@ -104,12 +106,14 @@ impl RetryPolicy {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Backoff {
     Exponential,
     Linear,
     Constant,
 }
+
+keywords!(Backoff);
 
 /// Whether a custom header's name suggests a credential, whose value is then never shown again.
 pub fn is_credential(header: &str) -> bool {

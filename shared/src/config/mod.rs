@@ -22,7 +22,7 @@ pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode};
 pub(crate) use self::stored::ConfigCache;
 pub use self::stored::{ConfigRecord, Source};
 use crate::egress::Allowed;
-use crate::json::{self, name_of, or_default};
+use crate::json::{self, by_keyword, name_of, or_default};
 use crate::secret::Secret;
 use crate::signing::standard_key;
 use crate::{Invalid, web};
@@ -38,12 +38,12 @@ pub struct Config {
     #[serde(deserialize_with = "or_default")]
     pub webhooks: Webhooks,
     /// The model for each tier. A tier with none falls back to `balanced`.
-    #[serde(deserialize_with = "or_default")]
+    #[serde(deserialize_with = "by_keyword")]
     pub models: BTreeMap<Tier, Model>,
     #[serde(deserialize_with = "or_default")]
     pub agent: Agent,
     /// Chat apps that replies can be delivered to.
-    #[serde(deserialize_with = "or_default")]
+    #[serde(deserialize_with = "by_keyword")]
     pub channels: BTreeMap<Channel, ChannelConfig>,
     /// Outbound endpoints. Each needs a `name`.
     #[serde(deserialize_with = "or_default")]

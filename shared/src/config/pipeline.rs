@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::{check_standard_secret, check_url};
 use crate::Invalid;
 use crate::egress::Allowed;
+use crate::json::keywords;
 use crate::records::memory::Resource;
 use crate::secret::Secret;
 
@@ -30,20 +31,24 @@ pub struct PipelineHook {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[serde(remote = "Self", rename_all = "snake_case")]
 pub enum PipelineEvent {
     BeforeLlm,
     AfterLlm,
     BeforeAdd,
 }
 
+keywords!(PipelineEvent);
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum PipelineMode {
     #[default]
     Sync,
     Async,
 }
+
+keywords!(PipelineMode);
 
 impl PipelineHook {
     pub fn timeout(&self) -> Duration {

@@ -1,5 +1,6 @@
 //! JSON into types, with errors that give the place, and for an unknown key the nearest known one.
 
+mod keyword;
 mod lossy;
 mod members;
 
@@ -8,6 +9,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use serde_json::error::Category;
 
+pub(crate) use self::keyword::{by_keyword, keywords};
 pub use self::lossy::lossy;
 pub use self::members::value_with;
 use crate::Invalid;

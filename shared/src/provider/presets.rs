@@ -5,10 +5,11 @@ use utoipa::ToSchema;
 
 use super::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
 use super::{Dialect, Preset, TimestampRule};
+use crate::json::keywords;
 use crate::template::Template;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Provider {
     Github,
     Gitlab,
@@ -31,6 +32,8 @@ pub enum Provider {
     Grafana,
     Alertmanager,
 }
+
+keywords!(Provider);
 
 impl Provider {
     pub fn preset(self) -> Preset {

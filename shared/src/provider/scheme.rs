@@ -17,6 +17,7 @@ use super::signed_text::{self, Signed};
 use super::{TimestampRule, Unverified};
 use crate::Invalid;
 use crate::clock::Timestamp;
+use crate::json::keywords;
 use crate::secret::{Digest, Secret};
 use crate::signing::{BASE64, hmac, standard_key};
 
@@ -48,7 +49,7 @@ pub struct Scheme {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
+#[serde(remote = "Self", rename_all = "kebab-case")]
 pub enum Algorithm {
     #[serde(alias = "sha1")]
     HmacSha1,
@@ -63,8 +64,10 @@ pub enum Algorithm {
     Token,
 }
 
+keywords!(Algorithm);
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 #[schema(as = SignatureEncoding)]
 pub enum Encoding {
     #[default]
@@ -72,8 +75,10 @@ pub enum Encoding {
     Base64,
 }
 
+keywords!(Encoding);
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum KeyFormat {
     /// The secret's own bytes.
     #[default]
@@ -81,6 +86,8 @@ pub enum KeyFormat {
     /// Base64, after an optional `whsec_`.
     Base64,
 }
+
+keywords!(KeyFormat);
 
 impl Scheme {
     /// HMAC-SHA256 of the body, in hex, after `prefix` in `header`.

@@ -5,11 +5,12 @@ use utoipa::ToSchema;
 
 use crate::clock::Moment;
 use crate::id::{KeyId, OrgId, random_hex};
+use crate::json::keywords;
 use crate::secret::{Digest, Secret};
 use crate::store::{Key, Listing, Record};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Capability {
     /// Read events, deliveries, runs, chats and memory.
     Read,
@@ -20,6 +21,8 @@ pub enum Capability {
     /// Everything.
     Manage,
 }
+
+keywords!(Capability);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ApiKey {

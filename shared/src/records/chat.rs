@@ -10,6 +10,7 @@ use super::run::MOST_OUTPUT_BYTES;
 use crate::Result;
 use crate::clock::{Moment, Timestamp, days};
 use crate::id::{ChatId, MediaId, MessageId, OrgId, RunId};
+use crate::json::keywords;
 use crate::sanitize::clip;
 use crate::store::{Changes, Key, Listing, Payload, Range, Record, Revision, Store};
 
@@ -117,12 +118,14 @@ impl OpenChat {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Role {
     #[default]
     User,
     Assistant,
 }
+
+keywords!(Role);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Message {

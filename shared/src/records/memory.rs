@@ -10,7 +10,7 @@ use super::RETENTION;
 use super::chat::Role;
 use crate::clock::{Moment, Timestamp};
 use crate::id::{IntakeId, OrgId, UserId, fingerprint};
-use crate::json::name_of;
+use crate::json::{keywords, name_of};
 use crate::queue::{Job, Task};
 use crate::store::{Key, Range, Record, Work};
 
@@ -20,12 +20,14 @@ pub(super) const INTAKE_SORT_KEY: &str = "intake";
 pub const MOST_INTAKE_BYTES: usize = 128 << 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum Resource {
     Fact,
     Summary,
     Topic,
 }
+
+keywords!(Resource);
 
 impl Resource {
     pub const ALL: [Self; 3] = [Self::Fact, Self::Summary, Self::Topic];

@@ -6,6 +6,7 @@ mod chats;
 mod config;
 mod document;
 mod keys;
+mod keywords;
 mod lists;
 mod login;
 mod webhooks;

@@ -13,6 +13,7 @@ pub use self::reading::Reading;
 use super::options::text_or_number;
 use super::{Channel, Config, Deliver, MemoryPreset, RunOptions, Tier};
 use crate::filter::Filter;
+use crate::json::keywords;
 use crate::provider::{Preset, Provider, Scheme};
 use crate::secret::Secret;
 use crate::template::Template;
@@ -83,7 +84,7 @@ pub struct Mapping {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum HookAction {
     #[default]
     Wake,
@@ -92,12 +93,16 @@ pub enum HookAction {
     Emit,
 }
 
+keywords!(HookAction);
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum AuthMode {
     Bearer,
     Hmac,
 }
+
+keywords!(AuthMode);
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(untagged, expecting = "must be a string in quotes, or a list of them")]
