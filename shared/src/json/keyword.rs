@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer};
 /// Gives serde's traits to an enum whose names are all in lower case.
 ///
 /// The enum derives them with `#[serde(remote = "Self")]`, which makes the derived code plain
-/// functions for these to call. An error about an unknown name still lists the known ones.
+/// functions for these to call. An error quotes the word as it was typed, and lists the known ones.
 macro_rules! keywords {
     ($keywords:ty) => {
         impl serde::Serialize for $keywords {
@@ -20,8 +20,9 @@ macro_rules! keywords {
 
         impl<'de> serde::Deserialize<'de> for $keywords {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-                let word = <String as serde::Deserialize>::deserialize(deserializer)?.to_ascii_lowercase();
-                Self::deserialize(serde::de::value::StringDeserializer::new(word))
+                let word = <String as serde::Deserialize>::deserialize(deserializer)?;
+                let read = |word: &str| Self::deserialize(serde::de::value::StrDeserializer::<D::Error>::new(word));
+                read(&word).or_else(|error| read(&word.to_ascii_lowercase()).map_err(|_| error))
             }
         }
     };
@@ -34,10 +35,21 @@ pub fn by_keyword<'de, K: DeserializeOwned + Ord, V: Deserialize<'de>, D: Deseri
     deserializer: D,
 ) -> Result<BTreeMap<K, V>, D::Error> {
     let mut map = BTreeMap::new();
-    for (word, value) in super::or_default::<BTreeMap<String, V>, D>(deserializer)? {
-        if map.insert(K::deserialize(StrDeserializer::new(&word))?, value).is_some() {
+    for (Spelled(key, word), value) in super::or_default::<BTreeMap<Spelled<K>, V>, D>(deserializer)? {
+        if map.insert(key, value).is_some() {
             return Err(D::Error::custom(format_args!("`{word}` is there twice, in different letter cases")));
         }
     }
     Ok(map)
+}
+
+/// A keyword, and how it was typed.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Spelled<K>(K, String);
+
+impl<'de, K: DeserializeOwned> Deserialize<'de> for Spelled<K> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let word = String::deserialize(deserializer)?;
+        Ok(Self(K::deserialize(StrDeserializer::new(&word))?, word))
+    }
 }

@@ -35,7 +35,9 @@ async fn check_names_the_place_of_a_fault() {
         ("enabled: ", "enabled:\u{A0}", "line 2 holds a no-break space"),
         (CONFIG, "", "it is empty"),
         (CONFIG, "channels: {Slack: {botToken: a}, slack: {botToken: b}}", "channels: `slack` is there twice"),
-        (CONFIG, "models: {huge: {provider: echo, model: a}}", "`huge`, expected one of `balanced`"),
+        (CONFIG, "models: {Huge: {provider: echo, model: a}}", "`Huge`, expected one of `balanced`"),
+        (CONFIG, "models: {provider: echo}", "`provider`, expected one of `balanced`"),
+        (CONFIG, "channels: {botToken: a}", "`botToken`, expected one of `telegram`"),
         (CONFIG, "models: {Smart: {provider: echo, modl: a}}", "models.Smart.modl"),
     ] {
         shell.write("hookgate.yaml", CONFIG.replace(from, to));
