@@ -185,7 +185,9 @@ impl Scheme {
             Encoding::Hex if self.algorithm == Algorithm::Token => secret.expose().to_owned(),
             Encoding::Hex => hex::encode(bytes),
         };
-        let start = rule.prefix.map(|prefix| format!("{prefix}{timestamp},")).unwrap_or_default();
+        // `verify` takes either, but each provider's own library takes only its own.
+        let separator = if self.header.eq_ignore_ascii_case("paddle-signature") { ';' } else { ',' };
+        let start = rule.prefix.map(|prefix| format!("{prefix}{timestamp}{separator}")).unwrap_or_default();
         let mut headers = vec![(self.header.clone(), format!("{start}{}{signature}", self.prefix))];
         headers.extend(rule.header.map(|name| (name, timestamp)));
         headers.extend(self.id_header.clone().map(|name| (name, id.to_owned())));

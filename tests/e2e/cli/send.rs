@@ -100,6 +100,19 @@ async fn a_file_is_sent_byte_for_byte_with_the_providers_headers() {
 }
 
 #[tokio::test]
+async fn a_timestamp_and_its_signature_are_joined_as_their_provider_joins_them() {
+    for (provider, stamp, joint, dot) in [("stripe", "t=", ",v1=", '.'), ("paddle", "ts=", ";h1=", ':')] {
+        let (shell, _gate) = with_mappings(json!([{"name": "pay", "provider": provider, "secret": SECRET}])).await;
+        let server = Receiver::start().await;
+        shell.ok(&["send", "pay", "--url", &server.url]).await;
+        let sent = server.first().await;
+        let header = sent.header(&format!("{provider}-signature"));
+        let (time, signature) = header.strip_prefix(stamp).and_then(|rest| rest.split_once(joint)).expect(provider);
+        assert_eq!(signature, hex::encode(hmac_sha256(SECRET, format!("{time}{dot}{}", sent.text()))));
+    }
+}
+
+#[tokio::test]
 async fn an_old_linear_body_gets_a_new_timestamp_and_a_twilio_form_is_signed_for_the_public_url() {
     let over = json!({"webhooks": {"mappings": [
         {"name": "linear", "provider": "linear", "secret": SECRET, "messageTemplate": "{type}"},
