@@ -45,7 +45,7 @@ pub enum Verb {
 #[derive(clap::Args)]
 pub struct Filter {
     /// Only deliveries in this state
-    #[arg(long, value_parser = ["pending", "delivered", "dead"])]
+    #[arg(long, ignore_case = true, value_parser = ["pending", "delivered", "dead"])]
     status: Option<String>,
     /// Only those to this endpoint
     #[arg(long, value_name = "ID")]

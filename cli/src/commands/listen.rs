@@ -31,7 +31,7 @@ pub struct Options {
     #[arg(long, value_name = "URL", value_parser = http_url)]
     forward: Url,
     /// The wire format, as an endpoint's `format`
-    #[arg(long, default_value = "sha512", value_parser = ["sha512", "opengram", "standard"])]
+    #[arg(long, default_value = "sha512", ignore_case = true, value_parser = ["sha512", "opengram", "standard"])]
     format: String,
     /// Sign with this secret; without one, a new one is printed
     #[arg(long, env = "HOOKGATE_LISTEN_SECRET", hide_env_values = true, value_parser = clap::builder::NonEmptyStringValueParser::new())]

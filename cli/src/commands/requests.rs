@@ -47,7 +47,7 @@ pub enum Verb {
 #[derive(clap::Args)]
 pub struct Filter {
     /// Only requests in this state
-    #[arg(long, value_parser = ["pending", "resolved", "cancelled", "expired"])]
+    #[arg(long, ignore_case = true, value_parser = ["pending", "resolved", "cancelled", "expired"])]
     status: Option<String>,
     #[command(flatten)]
     limit: Limit,

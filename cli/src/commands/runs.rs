@@ -40,7 +40,7 @@ pub enum Verb {
 #[derive(clap::Args)]
 pub struct Filter {
     /// Only runs in this state
-    #[arg(long, value_parser = ["queued", "running", "waiting", "completed", "failed", "cancelled"])]
+    #[arg(long, ignore_case = true, value_parser = ["queued", "running", "waiting", "completed", "failed", "cancelled"])]
     status: Option<String>,
     /// Only those of this hook or automation
     #[arg(long, value_name = "NAME")]

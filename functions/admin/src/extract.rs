@@ -44,7 +44,7 @@ impl<T: DeserializeOwned> FromRequestParts<Admin> for Params<T> {
 
 /// Reads a number or a boolean from a query's text.
 pub fn parsed<'de, T: FromStr<Err: Display>, D: Deserializer<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
-    String::deserialize(deserializer)?.parse().map(Some).map_err(serde::de::Error::custom)
+    String::deserialize(deserializer)?.to_ascii_lowercase().parse().map(Some).map_err(serde::de::Error::custom)
 }
 
 /// A JSON body of at most `LIMIT` bytes.

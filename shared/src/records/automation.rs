@@ -27,6 +27,11 @@ pub struct Automation {
     pub updated_at: Timestamp,
 }
 
+/// Whether one of a manifest's `triggers` is of the one kind that fires.
+pub fn is_webhook(trigger: &Value) -> bool {
+    trigger["kind"].as_str().is_some_and(|kind| kind.eq_ignore_ascii_case("webhook"))
+}
+
 /// A provisioned trigger.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Webhook {

@@ -14,7 +14,7 @@ use super::run::Recipient;
 use crate::clock::{Moment, Timestamp, millis};
 use crate::egress::{Outbound, Reply};
 use crate::id::{DeliveryId, EndpointId, EventId, OrgId};
-use crate::json::name_of;
+use crate::json::{keywords, name_of};
 use crate::queue::{Job, Task};
 use crate::secret::{Secret, scrub};
 use crate::store::{Changes, Key, Listing, Range, Record, Store, Stored, Work};
@@ -63,12 +63,14 @@ pub enum Target {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum DeliveryStatus {
     Pending,
     Delivered,
     Dead,
 }
+
+keywords!(DeliveryStatus);
 
 impl DeliveryStatus {
     pub const ALL: [Self; 3] = [Self::Pending, Self::Delivered, Self::Dead];

@@ -10,7 +10,7 @@ use super::run::Run;
 use super::step::ToolCall;
 use crate::clock::{Moment, Timestamp};
 use crate::id::{ChatId, OrgId, RequestId, RunId};
-use crate::json::name_of;
+use crate::json::{keywords, name_of};
 use crate::store::{Changes, Key, Listing, Record, Stored};
 use crate::{Gateway, Result};
 
@@ -40,13 +40,15 @@ pub enum RequestKind {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum RequestStatus {
     Pending,
     Resolved,
     Cancelled,
     Expired,
 }
+
+keywords!(RequestStatus);
 
 impl RequestStatus {
     pub const ALL: [Self; 4] = [Self::Pending, Self::Resolved, Self::Cancelled, Self::Expired];

@@ -11,7 +11,7 @@ use super::{PARTS_RETENTION, RETENTION};
 use crate::clock::{Moment, Timestamp};
 use crate::config::{Channel, MemoryPreset, Tier};
 use crate::id::{ChatId, MessageId, OrgId, RequestId, RunId, UserId};
-use crate::json::name_of;
+use crate::json::{keywords, name_of};
 use crate::queue::{Job, Task};
 use crate::store::{Key, Listing, Payload, Record, Store, Work};
 use crate::{Error, Result};
@@ -120,7 +120,7 @@ impl Input {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
+#[serde(remote = "Self", rename_all = "lowercase")]
 pub enum RunStatus {
     Queued,
     Running,
@@ -130,6 +130,8 @@ pub enum RunStatus {
     Failed,
     Cancelled,
 }
+
+keywords!(RunStatus);
 
 impl RunStatus {
     pub const ALL: [Self; 6] =

@@ -113,3 +113,13 @@ async fn a_wish_becomes_a_folder_that_is_disabled_and_pending() {
     shell.fails(&["automation", "new", "again", "--folder", "other"], "needs a real model").await;
     assert!(!shell.path("other").exists());
 }
+
+#[tokio::test]
+async fn a_webhook_trigger_in_another_letter_case_is_provisioned_and_fires() {
+    let (shell, gate) = with_example().await;
+    let triggers = json!([{"kind": "Webhook", "pending": true}]);
+    shell.write(MANIFEST, merged(manifest(&shell, MANIFEST), json!({"triggers": triggers})).to_string());
+    let minted = shell.json(&["automation", "provision", "deploy-watch"]).await;
+    assert_eq!(manifest(&shell, MANIFEST)["triggers"][0]["id"], minted["webhookId"]);
+    assert_eq!(fire(&gate, &minted, json!({"service": "api", "status": "ok"})).await.expect(200)["ok"], true);
+}

@@ -128,3 +128,18 @@ async fn no_escape_sequence_in_a_reply_reaches_the_terminal() {
     }
     assert_eq!(shell.json(&["runs", "show", &run]).await["response"], HOSTILE);
 }
+
+#[tokio::test]
+async fn a_flag_takes_its_keyword_in_any_letter_case() {
+    let (shell, gate) = Shell::with_gate(json!({"models": {"balanced": {"provider": "echo", "model": "any"}}})).await;
+    let id = gate.hook("agent", json!({"message": "Hello"})).await.run_id();
+    gate.finished(&id).await;
+    assert_eq!(shell.json(&["runs", "--status", "Completed"]).await[0]["id"], id);
+    for records in ["deliveries", "requests"] {
+        assert_eq!(shell.json(&[records, "--status", "PENDING"]).await, json!([]));
+    }
+    let key = shell.json(&["keys", "create", "ci", "--can", "Read,SEND"]).await;
+    assert_eq!(key["capabilities"], json!(["read", "send"]));
+    let listen = ["listen", "--forward", &gate.url, "--format", "Standard", "--secret", "not base64"];
+    shell.fails(&listen, "error: --secret").await;
+}

@@ -1,6 +1,7 @@
 //! Keywords in another letter case, wherever a config or a body has one.
 
 use hookgate_tests::*;
+use http::Method;
 use serde_json::{Value, json};
 
 use super::fault;
@@ -61,4 +62,24 @@ async fn a_body_takes_its_keywords_in_any_case_and_an_unknown_one_is_told_the_kn
     let unknown = || gate.post("/keys", json!({"name": "ci", "capabilities": ["Own"]}));
     assert_eq!(fault(unknown().await), "capabilities[0]");
     unknown().await.expect_saying(422, "`read`, `send`, `author`, `manage`");
+}
+
+#[tokio::test]
+async fn every_query_takes_its_keywords_and_booleans_in_capitals() {
+    let gate = Gate::start(json!({"models": {"balanced": {"provider": "echo", "model": "any"}}})).await;
+    gate.hook("agent", json!({"message": "Hello", "syncResponse": true})).await.expect(200);
+    let (document, mut tried) = (gate.request(Method::GET, "/openapi.json").await.expect(200), 0);
+    for (path, operations) in document["paths"].as_object().unwrap() {
+        let Some(path) = path.strip_prefix("/api/v1").filter(|path| !path.contains('{')) else { continue };
+        for parameter in operations["get"]["parameters"].as_array().into_iter().flatten() {
+            let (name, schema) = (parameter["name"].as_str().unwrap(), &parameter["schema"]);
+            let is_boolean = schema["type"].to_string().contains("boolean");
+            for word in if is_boolean { vec!["true", "false"] } else { enums(schema).concat() } {
+                let ask = async |word: &str| gate.get(&format!("{path}?{name}={word}")).await;
+                assert_eq!(ask(&word.to_uppercase()).await, ask(word).await, "{path}?{name}={word}");
+                tried += 1;
+            }
+        }
+    }
+    assert!(tried >= 15, "only {tried} words were found");
 }

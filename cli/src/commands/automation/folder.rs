@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use hookgate_core::id::check_name;
+use hookgate_core::records::automation::is_webhook;
 use hookgate_core::secret::Digest;
 use serde_json::{Map, Value};
 
@@ -56,7 +57,7 @@ impl Folder {
     }
 
     pub fn webhook_trigger(&self) -> Option<&Value> {
-        self.manifest.get("triggers")?.as_array()?.iter().find(|trigger| trigger["kind"] == "webhook")
+        self.manifest.get("triggers")?.as_array()?.iter().find(|trigger| is_webhook(trigger))
     }
 
     pub fn slug(&self) -> Option<&str> {
@@ -66,7 +67,7 @@ impl Folder {
     /// Rewrites the webhook trigger in its provisioned form. Every other key stays where it is.
     pub fn record(&mut self, slug: &str, secret: &Digest) -> Result<()> {
         let mut triggers = self.manifest.get_mut("triggers").and_then(Value::as_array_mut).into_iter().flatten();
-        let trigger = triggers.find(|trigger| trigger["kind"] == "webhook").and_then(Value::as_object_mut);
+        let trigger = triggers.find(|trigger| is_webhook(trigger)).and_then(Value::as_object_mut);
         let trigger = trigger.with_context(|| format!("{MANIFEST} has no webhook trigger"))?;
         trigger.shift_remove("pending");
         trigger.insert("id".into(), slug.into());

@@ -1,7 +1,7 @@
 //! What an `automation.json` must hold, and what its webhook trigger asks for.
 
 use hookgate_core::id::check_name;
-use hookgate_core::records::automation::{Automation, Webhook};
+use hookgate_core::records::automation::{Automation, Webhook, is_webhook};
 use hookgate_core::schema::Schema;
 use hookgate_core::secret::Digest;
 use hookgate_core::{Invalid, json, sanitize};
@@ -105,8 +105,4 @@ pub fn warnings(automation: &Automation) -> Vec<String> {
 
 fn triggers(automation: &Automation) -> impl Iterator<Item = &Value> {
     automation.manifest.get("triggers").and_then(Value::as_array).into_iter().flatten()
-}
-
-fn is_webhook(trigger: &Value) -> bool {
-    trigger["kind"] == "webhook"
 }
