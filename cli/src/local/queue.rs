@@ -22,7 +22,8 @@ const MOST_MESSAGES: usize = 50_000;
 const MOST_DEAD_LETTERS: usize = 1000;
 const RUNS_AT_ONCE: usize = 64;
 const DELIVERIES_AT_ONCE: usize = 256;
-const FAN_OUTS_AT_ONCE: usize = 64;
+/// More of them share each flush of the table, but each holds its requests in memory.
+const FAN_OUTS_AT_ONCE: usize = 96;
 
 type Worker = Box<dyn Fn(Job) -> BoxFuture<'static, Result<Handled>> + Send + Sync>;
 
