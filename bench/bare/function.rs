@@ -4,8 +4,8 @@ use std::env::var;
 
 use aws_credential_types::Credentials;
 use aws_sdk_dynamodb::types::AttributeValue::S;
-use hookgate_core::aws::sdk_config;
-use hookgate_core::id::random_hex;
+use hookgate_core::base::id::random_hex;
+use hookgate_core::platform::aws::sdk_config;
 use lambda_runtime::{Error, LambdaEvent, service_fn};
 use serde::Deserialize;
 use serde_json::json;

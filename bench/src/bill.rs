@@ -1,6 +1,6 @@
 //! What each flow asks of AWS, counted from the real functions' requests, and its price.
 
-use hookgate_core::id::random_hex;
+use hookgate_core::base::id::random_hex;
 use hookgate_tests::{Model, Say, TOKEN, github_push};
 use serde_json::{Value, json};
 

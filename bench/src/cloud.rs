@@ -8,7 +8,7 @@ use axum::extract::State;
 use axum::routing::post;
 use axum::{Json, Router};
 use bytes::Bytes;
-use hookgate_core::cache::lock;
+use hookgate_core::base::cache::lock;
 use hookgate_tests::{ADMIN_KEY, Meter, Units, clean_command, config, serve};
 use http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
@@ -88,7 +88,7 @@ impl Cloud {
     /// Stores the tests' config changed by `over`, and waits until no function has an older one.
     pub async fn configure(&self, over: Value) {
         self.api("PUT", "/config", &config(over).to_string()).await;
-        tokio::time::sleep(hookgate_core::cache::FRESH).await;
+        tokio::time::sleep(hookgate_core::base::cache::FRESH).await;
     }
 
     /// A request under `/api/v1`, with the operator's key.

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::process::Command;
 
 use flate2::write::DeflateEncoder;
-use hookgate_core::id::random_hex;
+use hookgate_core::base::id::random_hex;
 use hookgate_tests::{clean_command, github_push, hmac_sha256, in_repository};
 use serde_json::{Value, json};
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use axum::Router;
 use bytes::Bytes;
 use futures::future::join_all;
-use hookgate_core::id::random_hex;
+use hookgate_core::base::id::random_hex;
 use hookgate_tests::{Dev, Model, Say, clean_command, config, github_push, serve};
 use http::{Method, StatusCode};
 use serde_json::{Value, from_value, json};

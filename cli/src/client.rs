@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use hookgate_core::clock::{Clock, Timestamp};
-use hookgate_core::egress::client_builder;
-use hookgate_core::secret::Secret;
-use hookgate_core::settings::variable;
+use hookgate_core::base::clock::{Clock, Timestamp};
+use hookgate_core::base::env::variable;
+use hookgate_core::base::secret::Secret;
+use hookgate_core::platform::egress::client_builder;
 use http::{Method, StatusCode};
 use reqwest::RequestBuilder;
 use serde::Deserialize;
@@ -14,7 +14,8 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use url::Url;
 
-use crate::output::{self, Column};
+use crate::output;
+use crate::output::Column;
 
 const DEFAULT_URL: &str = "http://127.0.0.1:8080";
 /// Longer than any run, since a caller may wait for one.
@@ -198,7 +199,7 @@ impl Client {
 }
 
 fn date_of(response: &reqwest::Response) -> Option<Timestamp> {
-    Timestamp::from_http_date(hookgate_core::web::header(response.headers(), "date")?)
+    Timestamp::from_http_date(hookgate_core::base::headers::header(response.headers(), "date")?)
 }
 
 pub fn http_url(text: &str) -> Result<Url> {

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use hookgate_core::Invalid;
-use hookgate_core::body::decode_text;
 use hookgate_core::config::Config;
+use hookgate_core::payload::body::decode_text;
 use serde_json::{Value, json};
 
 pub const DEFAULT: &str = "hookgate.yaml";

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use anyhow::Result;
-use hookgate_core::clock::Timestamp;
+use hookgate_core::base::clock::Timestamp;
 use serde_json::Value;
 
 use crate::client::{ApiError, Client};

@@ -6,8 +6,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use hookgate_core::body::decode_text;
-use hookgate_core::web::MOST_BODY_BYTES;
+use hookgate_core::payload::body::{MOST_BODY_BYTES, decode_text};
 
 /// A file's bytes, or for `-` those of standard input.
 pub fn bytes(path: &Path) -> Result<Vec<u8>> {

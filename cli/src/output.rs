@@ -7,8 +7,8 @@ use std::fmt::Write as _;
 use std::io::{ErrorKind, Write};
 
 use comfy_table::{Table, presets};
-use hookgate_core::clock::Timestamp;
-use hookgate_core::sanitize::clip;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::text::clip;
 use serde::Serialize;
 use serde_json::Value;
 

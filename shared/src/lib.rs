@@ -1,38 +1,20 @@
-//! What two or more of hookgate's functions need.
+//! What two or more of hookgate's functions need, in seven floors. Each imports only those before it:
+//! [`base`], [`payload`], [`provider`], [`config`], [`records`], [`platform`] and [`flow`]. Only the last two do I/O.
 //!
 //! Start at [`Gateway`], which holds the store and the three seams that differ between AWS and one
-//! process: the [queue](queue::Queue), [running a run now](invoke::Invoker) and the
-//! [master key](vault::Vault).
+//! process: the [queue](platform::queue::Queue), [running a run now](flow::gateway::Invoker) and the
+//! [master key](platform::vault::Vault).
 
-pub mod aws;
-pub mod body;
-pub mod cache;
-pub mod clock;
+pub mod base;
 pub mod config;
-pub mod egress;
-pub mod error;
-pub mod filter;
-pub mod gateway;
-pub mod id;
-pub mod invoke;
-pub mod json;
-pub mod lease;
-pub mod path;
+pub mod flow;
+pub mod payload;
+pub mod platform;
 pub mod provider;
-pub mod queue;
 pub mod records;
-pub mod sanitize;
-pub mod schema;
-pub mod search;
-pub mod secret;
-pub mod settings;
-pub mod signing;
-pub mod store;
-pub mod telemetry;
-pub mod template;
-pub mod vault;
-pub mod waiting;
-pub mod web;
+mod released;
 
-pub use error::{Error, Invalid, Result};
-pub use gateway::Gateway;
+pub use self::base::error::{Error, Invalid, Result};
+pub use self::flow::gateway::Gateway;
+#[doc(hidden)]
+pub use self::released::*;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hookgate_core::store::table;
+use hookgate_core::platform::store::table;
 use hookgate_tests::*;
 use http::StatusCode;
 use serde_json::{Value, json};
@@ -72,7 +72,7 @@ async fn every_github_payload_in_the_public_data_reaches_the_callback_and_none_w
         let result = callback.wait_for(index + 1).await[index].clone();
         assert!(verifies_as_standard(&result, CALLBACK_SECRET));
         assert_eq!(result.json()["runId"], run);
-        let echoed = hookgate_core::schema::extract(result.json()["response"].as_str().unwrap())
+        let echoed = hookgate_core::payload::schema::extract(result.json()["response"].as_str().unwrap())
             .map(|json| serde_json::from_str::<Value>(json).unwrap());
         assert_eq!(echoed, serde_json::from_slice(&body).ok(), "{}", file.display());
     }

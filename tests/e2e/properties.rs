@@ -2,19 +2,20 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use hookgate_core::body::Body;
-use hookgate_core::clock::{Moment, Timestamp};
-use hookgate_core::egress::{Allowed, special_kind};
-use hookgate_core::filter::Filter;
-use hookgate_core::id::{EventId, OrgId};
-use hookgate_core::json;
-use hookgate_core::path::Path;
+use hookgate_core::base::address::{Allowed, special_kind};
+use hookgate_core::base::clock::{Moment, Timestamp};
+use hookgate_core::base::id::{EventId, OrgId};
+use hookgate_core::base::json;
+use hookgate_core::base::secret::Secret;
+use hookgate_core::base::text::clip;
+use hookgate_core::payload::body::Body;
+use hookgate_core::payload::filter::Filter;
+use hookgate_core::payload::path::Path;
+use hookgate_core::payload::sanitize::{CLOSE, OPEN, clean, wrap};
+use hookgate_core::payload::schema::extract;
+use hookgate_core::payload::template::{Sources, Template};
+use hookgate_core::platform::vault::Vault;
 use hookgate_core::provider::{Provider, Signed};
-use hookgate_core::sanitize::{CLOSE, OPEN, clean, clip, wrap};
-use hookgate_core::schema::extract;
-use hookgate_core::secret::Secret;
-use hookgate_core::template::{Sources, Template};
-use hookgate_core::vault::Vault;
 use hookgate_tests::{START, test_data};
 use http::HeaderMap;
 use proptest::prelude::*;

@@ -4,15 +4,15 @@
 
 use std::sync::LazyLock;
 
-use hookgate_core::body::Body;
-use hookgate_core::clock::Timestamp;
-use hookgate_core::filter::Filter;
-use hookgate_core::json;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::json;
+use hookgate_core::base::secret::Secret;
+use hookgate_core::payload::body::Body;
+use hookgate_core::payload::filter::Filter;
+use hookgate_core::payload::sanitize::{CLOSE, OPEN, wrap};
+use hookgate_core::payload::schema::extract;
+use hookgate_core::payload::template::{Sources, Template};
 use hookgate_core::provider::{Preset, Provider, Signed};
-use hookgate_core::sanitize::{CLOSE, OPEN, wrap};
-use hookgate_core::schema::extract;
-use hookgate_core::secret::Secret;
-use hookgate_core::template::{Sources, Template};
 use http::HeaderMap;
 use serde_json::json;
 
@@ -57,7 +57,7 @@ fn signatures(input: &str) {
     let headers =
         fields.into_iter().filter_map(|(name, value)| Some((name?.parse().ok()?, value.parse().ok()?))).collect();
     // Made afresh each time, so that the fuzzer cannot learn it from comparisons.
-    let secrets = [Secret::new(hookgate_core::id::random_hex::<32>())];
+    let secrets = [Secret::new(hookgate_core::base::id::random_hex::<32>())];
     assert!(
         preset.verify(&Signed { url, headers: &headers, body: body.as_bytes() }, &secrets, Timestamp(0), None).is_err()
     );

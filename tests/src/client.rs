@@ -28,7 +28,7 @@ pub struct Reply {
 
 impl Client {
     pub fn new(url: String) -> Self {
-        let http = hookgate_core::egress::client_builder().tls_certs_only([]).build().unwrap();
+        let http = hookgate_core::platform::egress::client_builder().tls_certs_only([]).build().unwrap();
         Self { url, key: ADMIN_KEY.to_owned(), http }
     }
 

@@ -7,11 +7,11 @@ use std::time::Duration;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use hookgate::local::{DataFolder, Engine, Instance, LocalQueue, Setup, TABLE, Table};
 use hookgate_core::Gateway;
-use hookgate_core::clock::{Clock, Timestamp};
-use hookgate_core::egress::Allowed;
-use hookgate_core::secret::{Digest, Secret};
-use hookgate_core::settings::Settings;
-use hookgate_core::store::decode_body;
+use hookgate_core::base::address::Allowed;
+use hookgate_core::base::clock::{Clock, Timestamp};
+use hookgate_core::base::secret::{Digest, Secret};
+use hookgate_core::platform::settings::Settings;
+use hookgate_core::platform::store::decode_body;
 use http::Method;
 use serde_json::{Value, json};
 

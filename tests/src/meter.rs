@@ -9,7 +9,7 @@ use std::ops::AddAssign;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use bytes::Bytes;
 use hookgate::local::{Engine, Reply, TABLE, Table};
-use hookgate_core::store::table::{INDEXES, Index, PARTITION, SORT};
+use hookgate_core::platform::store::table::{INDEXES, Index, PARTITION, SORT};
 use serde_json::{Value, json};
 use tokio::sync::Mutex;
 

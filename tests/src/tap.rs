@@ -7,7 +7,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures::future::{BoxFuture, pending};
 use hookgate::local::{Engine, LocalQueue, Reply, Table};
-use hookgate_core::queue::{Job, Queue};
+use hookgate_core::platform::queue::Queue;
+use hookgate_core::records::job::Job;
 use hookgate_core::{Error, Result};
 use serde_json::{Value, json};
 

@@ -1,14 +1,15 @@
 //! `hookgate check`: is this config sound? It calls nobody.
 
 use anyhow::{Context, Result};
+use hookgate_core::base::address::Allowed;
+use hookgate_core::base::json::name_of;
 use hookgate_core::config::{Config, HookAction, Mapping, ModelProvider};
-use hookgate_core::egress::Allowed;
-use hookgate_core::json::name_of;
-use hookgate_core::settings::Settings;
+use hookgate_core::platform::settings::Settings;
 use serde_json::{Value, json};
 
 use super::ConfigFile;
-use crate::output::{self, Column, joined, note, say, text};
+use crate::output;
+use crate::output::{Column, joined, note, say, text};
 
 const HOOK: &[Column] = &[
     ("hook", |hook| text(&hook["path"])),

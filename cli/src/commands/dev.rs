@@ -5,11 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use hookgate_core::clock::Clock;
-use hookgate_core::egress::Allowed;
-use hookgate_core::secret::{Digest, Secret};
-use hookgate_core::settings::{Settings, variable};
-use hookgate_core::{telemetry, web};
+use hookgate_core::base::address::Allowed;
+use hookgate_core::base::clock::Clock;
+use hookgate_core::base::env::variable;
+use hookgate_core::base::secret::{Digest, Secret};
+use hookgate_core::base::telemetry;
+use hookgate_core::payload::body::MOST_BODY_BYTES;
+use hookgate_core::platform::settings::Settings;
+use hookgate_core::platform::web;
 use http::{Request, StatusCode};
 use serde_json::Value;
 use tokio::net::TcpListener;
@@ -82,7 +85,7 @@ pub async fn apply(instance: &Instance, admin_key: &Secret, config: &Value, forc
         Request::put(format!("/api/v1/config?source=file&force={force}")).header("x-api-key", admin_key.expose());
     let response = instance.router.clone().oneshot(request.body(axum::body::Body::from(config.to_string()))?).await?;
     let status = response.status();
-    let reply: Value = serde_json::from_slice(&web::read_body(response.into_body(), web::MOST_BODY_BYTES).await?)?;
+    let reply: Value = serde_json::from_slice(&web::read_body(response.into_body(), MOST_BODY_BYTES).await?)?;
     match status {
         StatusCode::OK => {}
         StatusCode::CONFLICT => note!(

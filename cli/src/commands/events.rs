@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use hookgate_core::clock::Timestamp;
-use hookgate_core::egress::check_header;
-use hookgate_core::id::{ChatId, EventId};
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::headers::check_header;
+use hookgate_core::base::id::{ChatId, EventId};
 use http::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -13,8 +13,8 @@ use serde_json::{Value, json};
 
 use super::{Limit, Records};
 use crate::client::Client;
-use crate::input;
-use crate::output::{self, Column, say, text, time};
+use crate::output::{Column, say, text, time};
+use crate::{input, output};
 
 const LIST: &[Column] = &[
     ("id", |event| text(&event["id"])),

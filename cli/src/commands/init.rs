@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 
 use anyhow::{Context, Result, bail};
-use hookgate_core::id::random_hex;
+use hookgate_core::base::id::random_hex;
 
 use super::ConfigFile;
 use crate::config_file;

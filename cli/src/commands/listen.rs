@@ -5,14 +5,14 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use hookgate_core::clock::{Clock, Moment};
+use hookgate_core::base::clock::{Clock, Moment};
+use hookgate_core::base::id::OrgId;
+use hookgate_core::base::json::{self, name_of};
+use hookgate_core::base::secret::Secret;
 use hookgate_core::config::Format;
-use hookgate_core::id::OrgId;
-use hookgate_core::json::{self, name_of};
+use hookgate_core::provider::signing::{new_secret, standard_key};
+use hookgate_core::records::Payload;
 use hookgate_core::records::event::Event;
-use hookgate_core::secret::Secret;
-use hookgate_core::signing::{new_secret, standard_key};
-use hookgate_core::store::Payload;
 use hookgate_delivery::wire;
 use http::StatusCode;
 use http::header::CONTENT_TYPE;

@@ -12,10 +12,10 @@ use aws_smithy_runtime_api::client::orchestrator::{HttpRequest, HttpResponse};
 use aws_smithy_runtime_api::client::result::ConnectorError;
 use bytes::Bytes;
 use futures::future::BoxFuture;
-use hookgate_core::clock::Clock;
-use hookgate_core::store::Store;
+use hookgate_core::base::clock::Clock;
+use hookgate_core::platform::store::Store;
 
-use super::TABLE;
+pub const TABLE: &str = "hookgate";
 
 /// An HTTP status and a JSON body.
 pub type Reply = (u16, Vec<u8>);
@@ -29,7 +29,7 @@ pub trait Table: Send + Sync {
 pub fn store(table: Arc<dyn Table>, clock: Clock) -> Store {
     let connector = SharedHttpConnector::new(Connector(table));
     let config = aws_sdk_dynamodb::Config::builder()
-        .behavior_version(hookgate_core::aws::behavior())
+        .behavior_version(hookgate_core::platform::aws::behavior())
         .region(Region::from_static("local"))
         .endpoint_url("http://127.0.0.1")
         .allow_no_auth()

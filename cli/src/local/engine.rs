@@ -12,14 +12,12 @@ use anyhow::Result;
 use bytes::Bytes;
 use dynoxide::{Database, DynoxideError};
 use futures::future::BoxFuture;
-use hookgate_core::store::table;
+use hookgate_core::platform::store::table;
 use serde_json::{from_value, json};
 use tokio::sync::oneshot;
 
 use super::executor::{Executor, MOST_AT_ONCE, Request, failure};
-use super::{Reply, Table};
-
-pub const TABLE: &str = "hookgate";
+use super::{Reply, TABLE, Table};
 
 type Call = (Request, oneshot::Sender<Reply>);
 

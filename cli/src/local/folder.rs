@@ -1,12 +1,13 @@
 //! The data folder: the table, the master key, and a lock that keeps a second process out.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
+use std::fs::{File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
-use hookgate_core::id::random_hex;
-use hookgate_core::secret::Secret;
+use hookgate_core::base::id::random_hex;
+use hookgate_core::base::secret::Secret;
 
 use super::Engine;
 

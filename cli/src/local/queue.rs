@@ -11,9 +11,10 @@ use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::{BoxFuture, OptionFuture};
-use hookgate_core::cache::lock;
-use hookgate_core::clock::{Clock, Timestamp};
-use hookgate_core::queue::{Handled, Job, Lane, Queue, Task, retry_delay};
+use hookgate_core::base::cache::lock;
+use hookgate_core::base::clock::{Clock, Timestamp};
+use hookgate_core::platform::queue::{Handled, Queue, retry_delay};
+use hookgate_core::records::job::{Job, Lane, Task};
 use hookgate_core::{Error, Result};
 use tokio::sync::{Notify, Semaphore};
 

@@ -6,11 +6,11 @@ use axum::extract::{Path, State};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
 use axum::{Json, Router};
-use hookgate_core::id::{EventId, OrgId, RunId, fingerprint};
+use hookgate_core::base::headers::header;
+use hookgate_core::base::id::{EventId, OrgId, RunId, fingerprint};
 use hookgate_core::records::api_key::Capability;
 use hookgate_core::records::event::Event;
 use hookgate_core::records::run::Run;
-use hookgate_core::web;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG};
 use http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
@@ -158,7 +158,7 @@ async fn script(Path(name): Path<String>, request: HeaderMap) -> Result<Response
 fn serve(request: &HeaderMap, media_type: &str, text: &'static str) -> Response {
     let [a, b, c, d, ..] = fingerprint(&[POLICY, text]);
     let etag = format!(r#""{:08x}""#, u32::from_be_bytes([a, b, c, d]));
-    let is_current = web::header(request, "if-none-match").is_some_and(|tags| tags.contains(&etag));
+    let is_current = header(request, "if-none-match").is_some_and(|tags| tags.contains(&etag));
     let (status, body) = if is_current { (StatusCode::NOT_MODIFIED, "") } else { (StatusCode::OK, text) };
     let headers =
         [(CONTENT_TYPE, format!("{media_type}; charset=utf-8")), (CACHE_CONTROL, "no-cache".into()), (ETAG, etag)];

@@ -4,9 +4,9 @@ use std::fmt::Display;
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
-use hookgate_core::body::BodyError;
 use hookgate_core::config::NoModel;
-use hookgate_core::gateway::MayConflict;
+use hookgate_core::flow::gateway::MayConflict;
+use hookgate_core::payload::body::BodyError;
 use hookgate_core::{Error, Invalid};
 use http::header::WWW_AUTHENTICATE;
 use http::{HeaderValue, StatusCode};

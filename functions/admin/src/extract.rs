@@ -5,13 +5,16 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
-use hookgate_core::{body, json, web};
+use hookgate_core::base::json;
+use hookgate_core::payload::body;
+use hookgate_core::platform::web;
 use http::request::Parts;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 use crate::Admin;
+use crate::auth::{Caller, Can, Need};
 use crate::error::{ApiError, Result};
 
 const MOST_BODY_BYTES: usize = 1 << 20;
@@ -84,5 +87,29 @@ impl FromRequestParts<Admin> for BaseUrl {
 
     async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self, Infallible> {
         Ok(Self(web::base_url(&admin.settings, parts)))
+    }
+}
+
+impl FromRequestParts<Admin> for Caller {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self> {
+        let mut refusal = None;
+        for token in web::tokens(&parts.headers, "x-api-key").collect::<Vec<_>>() {
+            match admin.auth.identify(admin, token).await {
+                Ok(caller) => return Ok(caller),
+                Err(error) => refusal = refusal.or(Some(error)),
+            }
+        }
+        Err(refusal
+            .unwrap_or_else(|| ApiError::unauthorized("send an API key or a login token as `Authorization: Bearer`")))
+    }
+}
+
+impl<N: Need> FromRequestParts<Admin> for Can<N> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self> {
+        Self::of(Caller::from_request_parts(parts, admin).await?)
     }
 }

@@ -11,32 +11,17 @@ mod extract;
 mod openapi;
 mod paging;
 mod request_id;
+mod state;
 
-use std::ops::Deref;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::routing::{any, get};
 use hookgate_core::Gateway;
 
-use crate::auth::Authenticator;
 use crate::error::ApiError;
 pub use crate::openapi::config_schema;
-
-/// What every handler works with.
-#[derive(Clone)]
-struct Admin {
-    gateway: Gateway,
-    auth: Arc<Authenticator>,
-}
-
-impl Deref for Admin {
-    type Target = Gateway;
-
-    fn deref(&self) -> &Gateway {
-        &self.gateway
-    }
-}
+use crate::state::Admin;
 
 /// The function's routes. It has no fallback, so that it can be merged with another router.
 pub fn router(gateway: Gateway) -> Router {

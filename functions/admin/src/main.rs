@@ -1,5 +1,6 @@
-use hookgate_core::aws::{connect, serve};
-use hookgate_core::error::Cause;
+use hookgate_core::base::error::Cause;
+use hookgate_core::flow::lambda::connect;
+use hookgate_core::platform::aws::serve;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Cause> {

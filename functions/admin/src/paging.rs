@@ -2,8 +2,9 @@
 
 use axum::extract::FromRequestParts;
 use hookgate_core::Invalid;
-use hookgate_core::clock::{Moment, Timestamp};
-use hookgate_core::store::{Record, Store, Window};
+use hookgate_core::base::clock::{Moment, Timestamp};
+use hookgate_core::platform::store::{Store, Window};
+use hookgate_core::records::Record;
 use http::request::Parts;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};

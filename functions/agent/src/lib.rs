@@ -13,8 +13,9 @@ mod session;
 mod tools;
 mod turn;
 
-use hookgate_core::invoke::{Answer, Invocation};
-use hookgate_core::queue::{Handled, Job, Task};
+use hookgate_core::platform::invoke::{Answer, Invocation};
+use hookgate_core::platform::queue::Handled;
+use hookgate_core::records::job::{Job, Task};
 use hookgate_core::{Error, Gateway, Result};
 
 /// Works one message of the runs queue.

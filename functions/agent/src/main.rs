@@ -1,11 +1,13 @@
-use hookgate_core::aws::{self, Aws, Delivered, VISIBILITY};
-use hookgate_core::queue::{Handled, Lane};
+use hookgate_core::flow::lambda::{Aws, connect};
+use hookgate_core::platform::aws::{Delivered, VISIBILITY};
+use hookgate_core::platform::queue::Handled;
+use hookgate_core::records::job::Lane;
 use lambda_runtime::{Error, LambdaEvent, service_fn};
 use serde_json::Value;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Error> {
-    let aws = aws::connect().await?;
+    let aws = connect().await?;
     lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| handle(&aws, event.payload))).await
 }
 

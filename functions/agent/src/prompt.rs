@@ -3,9 +3,9 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use genai::chat::{ChatMessage, ContentPart, MessageContent};
 use hookgate_core::config::Config;
+use hookgate_core::payload::sanitize::{CLOSE, OPEN};
 use hookgate_core::records::chat::{Media, Message, Role};
 use hookgate_core::records::run::Run;
-use hookgate_core::sanitize::{CLOSE, OPEN};
 use hookgate_core::{Gateway, Result};
 use serde_json::Value;
 

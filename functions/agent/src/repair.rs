@@ -3,9 +3,9 @@
 use genai::chat::ChatRequest;
 use hookgate_core::Error;
 use hookgate_core::config::Tier;
+use hookgate_core::payload::schema::{Schema, extract};
 use hookgate_core::records::run::FailureKind;
 use hookgate_core::records::step::Action;
-use hookgate_core::schema::{Schema, extract};
 use serde_json::Value;
 
 use crate::session::{Session, Stop};

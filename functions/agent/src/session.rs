@@ -3,16 +3,20 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use hookgate_core::clock::{Timestamp, millis};
+use hookgate_core::base::clock::{Timestamp, millis};
+use hookgate_core::base::id::OrgId;
 use hookgate_core::config::Config;
-use hookgate_core::id::OrgId;
-use hookgate_core::lease::Lease;
+use hookgate_core::flow::lease::Lease;
+use hookgate_core::platform::store::back_off;
+use hookgate_core::records::Changes;
 use hookgate_core::records::request::Request;
 use hookgate_core::records::run::{Failure, FailureKind, Run};
 use hookgate_core::records::step::{Action, Step, StepRecord};
-use hookgate_core::store::{Changes, back_off};
 use hookgate_core::{Error, Gateway, Result};
 use tokio::time::Instant;
+
+/// What a tool says, or what went wrong. Either way the model is told.
+pub type Said = Result<String, String>;
 
 /// Why work ends before it has a result.
 #[derive(Debug)]

@@ -1,9 +1,9 @@
 //! One HTTP attempt: what it logs, and how it went.
 
 use hookgate_core::Gateway;
-use hookgate_core::egress::{Outbound, retry_after};
+use hookgate_core::base::secret::Secret;
+use hookgate_core::platform::egress::{Outbound, retry_after};
 use hookgate_core::records::delivery::Attempt;
-use hookgate_core::secret::Secret;
 
 use crate::retry::Outcome;
 

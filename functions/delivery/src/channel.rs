@@ -3,12 +3,12 @@
 use std::time::{Duration, Instant};
 
 use hookgate_core::Gateway;
-use hookgate_core::config::{Channel, ChannelConfig};
-use hookgate_core::egress::{Outbound, wait_of};
-use hookgate_core::records::run::Recipient;
+use hookgate_core::config::{Channel, ChannelConfig, Recipient};
+use hookgate_core::platform::egress::{Outbound, wait_of};
 use serde_json::{Value, json};
 
-use crate::attempt::{self, Sent};
+use crate::attempt;
+use crate::attempt::Sent;
 use crate::retry::Outcome;
 
 const TIMEOUT: Duration = Duration::from_secs(15);
@@ -120,7 +120,7 @@ fn interpret(channel: Channel, sent: &mut Sent) {
             let error = reply["error"].as_str();
             sent.attempt.error = Some(format!(
                 "the app did not answer ok: {}",
-                hookgate_core::sanitize::clip(error.unwrap_or("no reason given"), 100)
+                hookgate_core::base::text::clip(error.unwrap_or("no reason given"), 100)
             ));
             let passing = error.is_none_or(|error| SLACK_PASSING_ERRORS.contains(&error));
             if passing { Outcome::Failed { status: None, retry_after: None } } else { Outcome::Refused }

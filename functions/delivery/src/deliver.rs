@@ -3,23 +3,23 @@
 use std::time::Duration;
 
 use hookgate_core::Result;
-use hookgate_core::clock::{MINUTE, Moment, Timestamp};
+use hookgate_core::base::clock::{MINUTE, Moment, Timestamp};
+use hookgate_core::base::id::{DeliveryId, EndpointId, EventId, OrgId};
+use hookgate_core::base::secret::Secret;
+use hookgate_core::base::telemetry::Metric;
 use hookgate_core::config::Format;
-use hookgate_core::egress::Outbound;
-use hookgate_core::gateway::won;
-use hookgate_core::id::{DeliveryId, EndpointId, EventId, OrgId};
-use hookgate_core::queue::{Job, Task};
+use hookgate_core::flow::gateway::won;
+use hookgate_core::platform::egress::Outbound;
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::{Event, Notice};
-use hookgate_core::secret::Secret;
-use hookgate_core::store::{Changes, Key, Record, Revision, Work};
-use hookgate_core::telemetry::Metric;
+use hookgate_core::records::job::{Job, Task};
+use hookgate_core::records::{Changes, Key, Record, Revision, Work};
 use serde_json::json;
 
-use crate::attempt::{self, Sent};
+use crate::attempt::Sent;
 use crate::retry::{Schedule, Verdict, judge};
-use crate::{Courier, channel, health, wire};
+use crate::{Courier, attempt, channel, health, wire};
 
 /// What came of a delivery's turn.
 pub enum Tried {

@@ -8,16 +8,16 @@
 use std::time::Duration;
 
 use futures::future::join_all;
-use hookgate_core::clock::Timestamp;
-use hookgate_core::filter::Subject;
-use hookgate_core::gateway::won;
-use hookgate_core::id::{DeliveryId, EventId, OrgId};
+use hookgate_core::Result;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::id::{DeliveryId, EventId, OrgId};
+use hookgate_core::base::json;
+use hookgate_core::flow::gateway::won;
+use hookgate_core::payload::filter::Subject;
 use hookgate_core::records::delivery::{Delivery, Target};
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::Event;
-use hookgate_core::records::{PARTS_RETENTION, RETENTION};
-use hookgate_core::store::{Record, Work};
-use hookgate_core::{Result, json};
+use hookgate_core::records::{PARTS_RETENTION, RETENTION, Record, Work};
 
 use crate::Courier;
 

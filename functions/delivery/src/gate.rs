@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use hookgate_core::cache::lock;
+use hookgate_core::base::cache::lock;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 pub const PER_RECEIVER: usize = 16;

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use hookgate_core::clock::{HOUR, Timestamp, days};
-use hookgate_core::gateway::until_settled;
+use hookgate_core::base::clock::{HOUR, Timestamp, days};
+use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::records::delivery::DeadReason;
 use hookgate_core::records::endpoint::{Endpoint, Streak};
 use hookgate_core::records::event::Notice;
-use hookgate_core::store::{Changes, Record};
+use hookgate_core::records::{Changes, Record};
 use hookgate_core::{Gateway, Result};
 use serde_json::json;
 

@@ -1,12 +1,12 @@
-use hookgate_core::aws::{self, Aws};
-use hookgate_core::queue::Lane;
+use hookgate_core::flow::lambda::{Aws, connect};
+use hookgate_core::records::job::Lane;
 use hookgate_delivery::{Courier, sweep};
 use lambda_runtime::{Error, LambdaEvent, service_fn};
 use serde_json::{Value, json};
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Error> {
-    let aws = aws::connect().await?;
+    let aws = connect().await?;
     let courier = Courier::new(aws.gateway.clone());
     lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| handle(&aws, &courier, event.payload))).await
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hookgate_core::clock::DAY;
+use hookgate_core::base::clock::DAY;
 use hookgate_core::config::{Backoff, Format, RetryPolicy};
 use hookgate_core::records::delivery::DeadReason;
 

@@ -6,11 +6,11 @@
 use std::time::{Duration, Instant};
 
 use futures::future::try_join_all;
-use hookgate_core::clock::{HOUR, MINUTE, Timestamp};
-use hookgate_core::gateway::won;
-use hookgate_core::records::work_of;
-use hookgate_core::store::{Key, Overdue};
-use hookgate_core::telemetry::Metric;
+use hookgate_core::base::clock::{HOUR, MINUTE, Timestamp};
+use hookgate_core::base::telemetry::Metric;
+use hookgate_core::flow::gateway::won;
+use hookgate_core::platform::store::{Overdue, work_of};
+use hookgate_core::records::Key;
 use hookgate_core::{Gateway, Result};
 
 /// How late a record must be before its message counts as lost.

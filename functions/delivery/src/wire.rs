@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use hookgate_core::clock::Timestamp;
+use hookgate_core::Result;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::secret::Secret;
 use hookgate_core::config::Format;
-use hookgate_core::egress::Outbound;
+use hookgate_core::platform::egress::Outbound;
+use hookgate_core::platform::vault::Vault;
+use hookgate_core::provider::signing;
 use hookgate_core::records::delivery::Attempt;
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::Event;
-use hookgate_core::secret::Secret;
-use hookgate_core::vault::Vault;
-use hookgate_core::{Result, signing};
 use serde_json::json;
 
 /// The request for an event, and the secrets in it, which a reply might quote.
@@ -30,7 +31,10 @@ pub fn request(
         .with_headers(signed)
         .with_headers(custom.iter().map(|(name, value)| (name, value.expose())));
     secrets.extend(
-        custom.into_iter().filter(|(name, _)| hookgate_core::config::is_credential(name)).map(|(_, value)| value),
+        custom
+            .into_iter()
+            .filter(|(name, _)| hookgate_core::base::headers::is_credential(name))
+            .map(|(_, value)| value),
     );
     Ok((outbound, secrets))
 }

@@ -5,19 +5,21 @@
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
+use hookgate_core::Gateway;
+use hookgate_core::base::headers::header_value;
+use hookgate_core::base::id::{ChatId, RunId};
+use hookgate_core::base::telemetry::Metric;
 use hookgate_core::config::RunOptions;
-use hookgate_core::gateway::won;
-use hookgate_core::id::{ChatId, RunId};
+use hookgate_core::flow::gateway::won;
+use hookgate_core::flow::waiting;
 use hookgate_core::records::run::{Origin, Run, RunKind};
-use hookgate_core::store::{Changes, Record};
-use hookgate_core::telemetry::Metric;
-use hookgate_core::{Gateway, waiting, web};
+use hookgate_core::records::{Changes, Record};
 use http::StatusCode;
 use serde_json::json;
 
+use crate::call::Call;
 use crate::dialect::Ack;
 use crate::error::HookError;
-use crate::hook::Call;
 use crate::outcome;
 
 /// A longer key is a whole body standing in for an id, and is not worth showing.
@@ -86,8 +88,8 @@ impl Accepted {
                 None => (status, Json(body)).into_response(),
             }
         };
-        response.headers_mut().insert("x-golemcore-run-id", web::header_value(run.id.as_str()));
-        response.headers_mut().insert("x-golemcore-chat-id", web::header_value(run.chat.as_str()));
+        response.headers_mut().insert("x-golemcore-run-id", header_value(run.id.as_str()));
+        response.headers_mut().insert("x-golemcore-chat-id", header_value(run.chat.as_str()));
         response
     }
 }

@@ -2,16 +2,21 @@
 
 use axum::body::Body;
 use axum::response::Response;
+use hookgate_core::base::id::{ChatId, RunId, UserId};
+use hookgate_core::base::json;
+use hookgate_core::base::text::clip;
 use hookgate_core::config::{MemoryPreset, RunOptions};
-use hookgate_core::id::{ChatId, RunId, UserId};
+use hookgate_core::payload::{body, sanitize};
+use hookgate_core::platform::web;
 use hookgate_core::records::run::{Origin, RunKind};
-use hookgate_core::{Error, Invalid, body, json, sanitize, web};
+use hookgate_core::{Error, Invalid};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use crate::accept::{self, Wanted};
+use crate::accept;
+use crate::accept::Wanted;
+use crate::call::Call;
 use crate::error::HookError;
-use crate::hook::Call;
 
 const BODY_LIMIT: usize = 1 << 20;
 
@@ -51,7 +56,7 @@ pub async fn agent(call: Call<'_>, body: Body) -> Result<Response, HookError> {
     let fields = in_force(json::from_str(&read(&call, body).await?)?);
     let agent: Agent = json::from_value(&fields)?;
     let message = required(agent.message.map(|message| sanitize::clean(&message).into_owned()), "message")?;
-    let name = agent.name.map(|name| sanitize::clip(&sanitize::clean(&name), 200).into_owned());
+    let name = agent.name.map(|name| clip(&sanitize::clean(&name), 200).into_owned());
     let origin = Origin { name, ..Origin::new(RunKind::Agent, "agent") };
     let chat = chat(agent.chat_id, || format!("hook:{}", RunId::random()))?;
     start(call, Wanted { origin, chat, message, options: json::from_value(&fields)? }).await

@@ -2,11 +2,11 @@
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
-use hookgate_core::body::{Body, is_form};
+use hookgate_core::base::secret::{Digest, Secret};
 use hookgate_core::config::Mapping;
-use hookgate_core::provider::{Dialect, Unverified};
-use hookgate_core::secret::{Digest, Secret};
-use hookgate_core::{signing, web};
+use hookgate_core::payload::body::{Body, is_form};
+use hookgate_core::platform::web;
+use hookgate_core::provider::{Dialect, Unverified, signing};
 use http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use http::request::Parts;
 use http::{HeaderMap, Method, StatusCode};

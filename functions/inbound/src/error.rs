@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
-use hookgate_core::body::BodyError;
 use hookgate_core::config::NoModel;
+use hookgate_core::payload::body::BodyError;
 use hookgate_core::provider::Unverified;
 use hookgate_core::{Error, Invalid};
 use http::header::{ALLOW, RETRY_AFTER};
@@ -100,5 +100,5 @@ pub fn error_body(message: &str) -> Value {
 }
 
 fn seconds(wait: Duration) -> u64 {
-    hookgate_core::clock::millis(wait).div_ceil(1000).max(1)
+    hookgate_core::base::clock::millis(wait).div_ceil(1000).max(1)
 }

@@ -6,16 +6,14 @@ use std::time::Duration;
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, Request, State};
 use axum::response::Response;
+use hookgate_core::Gateway;
+use hookgate_core::base::id::OrgId;
 use hookgate_core::config::Config;
-use hookgate_core::id::OrgId;
-use hookgate_core::{Gateway, web};
-use http::Method;
-use http::request::Parts;
 use serde::Deserialize;
 
+use crate::call::{Call, Inbound};
 use crate::error::HookError;
-use crate::refusals::RefusalLog;
-use crate::{Inbound, builtin, mapped};
+use crate::{builtin, mapped};
 
 /// An unknown name may be a hook that was just made, so it refreshes the config, but only this often.
 const REFRESH_FOR_UNKNOWN: Duration = Duration::from_secs(1);
@@ -25,31 +23,6 @@ pub struct Place {
     #[serde(default)]
     org: OrgId,
     name: String,
-}
-
-/// One request to a hook that exists.
-pub struct Call<'a> {
-    pub gateway: &'a Gateway,
-    pub refusals: &'a RefusalLog,
-    pub org: &'a OrgId,
-    pub config: &'a Config,
-    pub hook: &'a str,
-    pub head: Parts,
-}
-
-impl Call<'_> {
-    pub fn require_post(&self) -> Result<(), HookError> {
-        if self.head.method == Method::POST { Ok(()) } else { Err(HookError::Method) }
-    }
-
-    pub fn require_token(&self) -> Result<(), HookError> {
-        let tokens = || web::tokens(&self.head.headers, "x-golemcore-token");
-        if tokens().any(|token| self.config.accepts_token(token)) {
-            Ok(())
-        } else {
-            Err(HookError::bad_token(tokens().next().is_some()))
-        }
-    }
 }
 
 pub async fn receive(

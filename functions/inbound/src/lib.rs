@@ -3,6 +3,7 @@
 mod accept;
 mod automation;
 mod builtin;
+mod call;
 mod dialect;
 mod error;
 mod hook;
@@ -17,13 +18,7 @@ use axum::routing::{any, get};
 use hookgate_core::Gateway;
 use hookgate_core::records::automation::ROUTE_PREFIX;
 
-use crate::refusals::RefusalLog;
-
-#[derive(Clone)]
-struct Inbound {
-    gateway: Gateway,
-    refusals: Arc<RefusalLog>,
-}
+use crate::call::Inbound;
 
 /// Every route that a provider or caller is given.
 pub fn router(gateway: Gateway) -> Router {

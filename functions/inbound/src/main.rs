@@ -1,4 +1,5 @@
-use hookgate_core::aws;
+use hookgate_core::flow::lambda::connect;
+use hookgate_core::platform::aws;
 
 // The SDK allocates hundreds of times for each call.
 #[global_allocator]
@@ -6,5 +7,5 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), lambda_runtime::Error> {
-    aws::serve(hookgate_inbound::router(aws::connect().await?.gateway)).await
+    aws::serve(hookgate_inbound::router(connect().await?.gateway)).await
 }

@@ -3,23 +3,24 @@
 use std::time::Duration;
 
 use axum::response::Response;
-use hookgate_core::body::Body;
+use hookgate_core::base::id::{EventId, RunId};
+use hookgate_core::base::telemetry::Metric;
 use hookgate_core::config::{HookAction, Mapping, Reading};
-use hookgate_core::id::{EventId, RunId};
+use hookgate_core::payload::body::Body;
+use hookgate_core::payload::template::Sources;
+use hookgate_core::platform::web;
 use hookgate_core::provider::{Dialect, Signed};
+use hookgate_core::records::Key;
 use hookgate_core::records::event::Event;
 use hookgate_core::records::run::{Origin, Run, RunKind};
-use hookgate_core::store::Key;
-use hookgate_core::telemetry::Metric;
-use hookgate_core::template::Sources;
-use hookgate_core::web;
 use http::{Method, StatusCode};
 use serde_json::json;
 
-use crate::accept::{self, Wanted};
-use crate::dialect::{self, Ack};
+use crate::accept::Wanted;
+use crate::call::Call;
+use crate::dialect::Ack;
 use crate::error::HookError;
-use crate::hook::Call;
+use crate::{accept, dialect};
 
 pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) -> Result<Response, HookError> {
     let dialect = mapping.preset().map_or(Dialect::Plain, |preset| preset.dialect);

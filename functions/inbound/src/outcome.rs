@@ -2,8 +2,8 @@
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
+use hookgate_core::flow::waiting::Waited;
 use hookgate_core::records::run::{FailureKind, Outcome, Run};
-use hookgate_core::waiting::Waited;
 use hookgate_core::{Gateway, Result};
 use http::StatusCode;
 use http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};

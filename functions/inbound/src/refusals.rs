@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::sync::Mutex;
 
 use hookgate_core::Gateway;
-use hookgate_core::cache::lock;
-use hookgate_core::clock::Timestamp;
-use hookgate_core::gateway::won;
-use hookgate_core::id::OrgId;
+use hookgate_core::base::cache::lock;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::id::OrgId;
+use hookgate_core::base::telemetry::Metric;
+use hookgate_core::base::text::clip;
+use hookgate_core::flow::gateway::won;
 use hookgate_core::records::refusal::Refusal;
-use hookgate_core::sanitize::clip;
-use hookgate_core::telemetry::Metric;
 use http::StatusCode;
 
 use crate::error::HookError;

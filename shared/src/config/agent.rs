@@ -8,11 +8,11 @@ use utoipa::ToSchema;
 
 use super::{check_each, check_filled, check_headers, check_url};
 use crate::Invalid;
-use crate::clock::days;
-use crate::egress::Allowed;
-use crate::id::check_name;
-use crate::json::keywords;
-use crate::secret::Secret;
+use crate::base::address::Allowed;
+use crate::base::clock::days;
+use crate::base::id::check_name;
+use crate::base::json::keywords;
+use crate::base::secret::Secret;
 
 pub(super) const MOST_INSTRUCTION_BYTES: usize = 32 << 10;
 

@@ -7,12 +7,12 @@ use utoipa::ToSchema;
 
 use super::{check_headers, check_standard_secret, check_url};
 use crate::Invalid;
-use crate::egress::Allowed;
-use crate::filter::Filter;
-use crate::id::ChatId;
-use crate::json::{keywords, or_default};
-use crate::records::event::check_patterns;
-use crate::secret::Secret;
+use crate::base::address::Allowed;
+use crate::base::id::ChatId;
+use crate::base::json::{keywords, or_default};
+use crate::base::secret::Secret;
+use crate::payload::event_type::check_patterns;
+use crate::payload::filter::Filter;
 
 const MOST_ATTEMPTS: u32 = 50;
 
@@ -114,14 +114,6 @@ pub enum Backoff {
 }
 
 keywords!(Backoff);
-
-/// Whether a custom header's name suggests a credential, whose value is then never shown again.
-pub fn is_credential(header: &str) -> bool {
-    let header = header.to_ascii_lowercase();
-    ["auth", "token", "key", "secret", "password", "cookie", "credential", "signature"]
-        .iter()
-        .any(|word| header.contains(word))
-}
 
 impl EndpointSpec {
     pub fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {

@@ -1,4 +1,4 @@
-//! An organization's config: its types, its checks, and how it is stored and cached.
+//! An organization's config: its types, its checks and its secrets. It knows of no record and no store.
 
 mod agent;
 mod endpoint;
@@ -6,7 +6,6 @@ mod mapping;
 mod options;
 mod pipeline;
 mod secrets;
-mod stored;
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -15,17 +14,17 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 pub use self::agent::{Agent, Channel, ChannelConfig, McpServer, MemoryPreset, Model, ModelProvider, Tier};
-pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy, is_credential};
+pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy};
 pub use self::mapping::{AuthMode, HookAction, Mapping, Reading, Secrets};
-pub use self::options::{Deliver, RunOptions};
-pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode};
-pub(crate) use self::stored::ConfigCache;
-pub use self::stored::{ConfigRecord, Source};
-use crate::egress::Allowed;
-use crate::json::{self, by_keyword, name_of, or_default};
-use crate::secret::Secret;
-use crate::signing::standard_key;
-use crate::{Invalid, web};
+pub use self::options::{Deliver, Recipient, RunOptions};
+pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode, Resource};
+use crate::Invalid;
+use crate::base::address::Allowed;
+use crate::base::json::{self, by_keyword, name_of, or_default};
+use crate::base::secret::Secret;
+use crate::payload::body::MOST_BODY_BYTES;
+use crate::provider::signing::standard_key;
+pub use crate::released::in_config::*;
 
 /// With its secrets sealed, this much still fits one item.
 const MOST_BYTES: usize = 256 << 10;
@@ -148,7 +147,7 @@ impl Config {
         let webhooks = &self.webhooks;
         check_filled(webhooks.token.as_ref(), "token")?;
         check_standard_secret(webhooks.callback_secret.as_ref(), "callbackSecret")?;
-        Invalid::unless_in(Some(webhooks.max_payload_size), 1..=web::MOST_BODY_BYTES, "maxPayloadSize")?;
+        Invalid::unless_in(Some(webhooks.max_payload_size), 1..=MOST_BODY_BYTES, "maxPayloadSize")?;
         Invalid::unless_in(Some(webhooks.default_timeout_seconds), 1..=MOST_TIMEOUT_SECONDS, "defaultTimeoutSeconds")?;
         check_each(
             "mappings",
@@ -198,6 +197,6 @@ fn check_standard_secret(secret: Option<&Secret>, field: &str) -> Result<(), Inv
 fn check_headers(headers: &BTreeMap<String, Secret>, field: &str) -> Result<(), Invalid> {
     Invalid::if_over(headers.len(), 20, "headers", field)?;
     headers.iter().try_for_each(|(name, value)| {
-        crate::egress::check_header(name, value.expose()).map(drop).map_err(|error| error.within(field))
+        crate::base::headers::check_header(name, value.expose()).map(drop).map_err(|error| error.within(field))
     })
 }

@@ -1,4 +1,4 @@
-//! The fields that `/agent` and a mapping share, and the plan that they add up to.
+//! The fields that `/agent` and a mapping share.
 
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
@@ -7,11 +7,10 @@ use utoipa::ToSchema;
 use super::agent::MOST_INSTRUCTION_BYTES;
 use super::{Channel, Config, MOST_TIMEOUT_SECONDS, MemoryPreset, Tier, check_url};
 use crate::Invalid;
-use crate::egress::Allowed;
-use crate::id::UserId;
-use crate::json::name_of;
-use crate::records::run::{Input, Plan, Recipient};
-use crate::schema::Schema;
+use crate::base::address::Allowed;
+use crate::base::id::UserId;
+use crate::base::json::name_of;
+use crate::payload::schema::Schema;
 
 const MOST_METADATA_BYTES: usize = 32 << 10;
 
@@ -47,6 +46,13 @@ pub enum Deliver {
     },
 }
 
+/// A conversation in a chat app.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Recipient {
+    pub channel: Channel,
+    pub to: String,
+}
+
 /// Telegram's chat ids are numbers.
 pub(super) fn text_or_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
     match Value::deserialize(deserializer)? {
@@ -68,7 +74,7 @@ impl RunOptions {
         )?;
         if let Some(metadata) = &self.metadata {
             Invalid::unless(metadata.is_object(), "metadata", "must be an object")?;
-            Invalid::if_over(crate::json::depth(metadata), 32, "levels", "metadata")?;
+            Invalid::if_over(crate::base::json::depth(metadata), 32, "levels", "metadata")?;
             Invalid::if_over(metadata.to_string().len(), MOST_METADATA_BYTES, "bytes", "metadata")?;
         }
         check_url(allowed, self.callback_url.as_ref(), "callbackUrl")?;
@@ -94,31 +100,7 @@ impl RunOptions {
         Ok(())
     }
 
-    /// The plan and the input of a run on `message`. The options must have passed [`check`](Self::check).
-    pub fn into_run(self, config: &Config, message: String) -> (Plan, Input) {
-        let schema_tier = self.response_validation_model_tier.filter(|_| self.response_json_schema.is_some());
-        let plan = Plan {
-            tier: schema_tier.or(self.model).unwrap_or_default(),
-            timeout_seconds: self.timeout_seconds.unwrap_or(config.webhooks.default_timeout_seconds),
-            sync: self.sync_response == Some(true),
-            memory: self.memory_preset.unwrap_or(config.webhooks.memory_preset),
-            channel: self.recipient().ok().flatten(),
-            user: self.user_id.unwrap_or_default(),
-            callback_url: self.callback_url,
-        };
-        (
-            plan,
-            Input {
-                message,
-                instructions: self.instructions,
-                schema: self.response_json_schema,
-                metadata: self.metadata,
-                handler: None,
-            },
-        )
-    }
-
-    fn recipient(&self) -> Result<Option<Recipient>, Invalid> {
+    pub(crate) fn recipient(&self) -> Result<Option<Recipient>, Invalid> {
         let (channel, to) = match &self.deliver {
             None | Some(Deliver::Flag(false)) => return Ok(None),
             Some(Deliver::Flag(true)) => (self.channel, &self.to),

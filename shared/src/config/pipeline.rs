@@ -7,10 +7,9 @@ use utoipa::ToSchema;
 
 use super::{check_standard_secret, check_url};
 use crate::Invalid;
-use crate::egress::Allowed;
-use crate::json::keywords;
-use crate::records::memory::Resource;
-use crate::secret::Secret;
+use crate::base::address::Allowed;
+use crate::base::json::keywords;
+use crate::base::secret::Secret;
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -49,6 +48,20 @@ pub enum PipelineMode {
 }
 
 keywords!(PipelineMode);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(remote = "Self", rename_all = "lowercase")]
+pub enum Resource {
+    Fact,
+    Summary,
+    Topic,
+}
+
+keywords!(Resource);
+
+impl Resource {
+    pub const ALL: [Self; 3] = [Self::Fact, Self::Summary, Self::Topic];
+}
 
 impl PipelineHook {
     pub fn timeout(&self) -> Duration {

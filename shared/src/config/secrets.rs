@@ -2,11 +2,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Config, OpengramHook, is_credential};
-use crate::id::OrgId;
-use crate::json::name_of;
-use crate::secret::{Digest, MARKER, Secret};
-use crate::vault::{Sealed, Vault};
+use super::{Config, OpengramHook};
+use crate::base::headers::is_credential;
+use crate::base::json::name_of;
+use crate::base::secret::{Digest, MARKER, Secret};
 use crate::{Invalid, Result};
 
 const TOKEN: &str = "webhooks.token";
@@ -113,16 +112,10 @@ impl Config {
         Ok(self)
     }
 
-    pub(super) fn sealed(mut self, vault: &Vault, org: &OrgId) -> Result<Self> {
+    /// The config with each secret replaced by what `change` makes of it and its place.
+    pub(crate) fn with_secrets(mut self, change: impl Fn(&str, &Secret) -> Result<Secret>) -> Result<Self> {
         for slot in self.slots() {
-            *slot.secret = Secret::new(vault.seal(org, &slot.place, slot.secret)?.0);
-        }
-        Ok(self)
-    }
-
-    pub(super) fn opened(mut self, vault: &Vault, org: &OrgId) -> Result<Self> {
-        for slot in self.slots() {
-            *slot.secret = vault.open(org, &slot.place, &Sealed(slot.secret.expose().to_owned()))?;
+            *slot.secret = change(&slot.place, slot.secret)?;
         }
         Ok(self)
     }

@@ -3,7 +3,7 @@
 use http::HeaderMap;
 
 use super::Unverified;
-use crate::web::header;
+use crate::base::headers::header;
 
 pub fn required<'a>(headers: &'a HeaderMap, name: &str) -> Result<&'a str, Unverified> {
     header(headers, name).ok_or_else(|| Unverified::MissingHeader(name.to_owned()))

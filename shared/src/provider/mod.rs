@@ -1,9 +1,11 @@
 //! What providers send: how they sign, and where their delivery id and event type are.
+//! It knows of no config and no record.
 
 mod headers;
 mod presets;
 mod scheme;
 mod signed_text;
+pub mod signing;
 mod timestamp;
 mod unverified;
 
@@ -15,9 +17,9 @@ pub use self::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
 pub use self::signed_text::Signed;
 pub use self::timestamp::TimestampRule;
 pub use self::unverified::Unverified;
-use crate::clock::Timestamp;
-use crate::secret::Secret;
-use crate::template::{Sources, Template};
+use crate::base::clock::Timestamp;
+use crate::base::secret::Secret;
+use crate::payload::template::{Sources, Template};
 
 /// All that is known about one sender.
 #[derive(Debug, Clone)]
@@ -99,7 +101,7 @@ impl Preset {
         // The sender chose these, and they end up in event types and logs.
         names
             .iter()
-            .map(|name| crate::sanitize::clip(name, 128).replace(|c: char| c.is_control() || c == '*', "_"))
+            .map(|name| crate::base::text::clip(name, 128).replace(|c: char| c.is_control() || c == '*', "_"))
             .collect()
     }
 }

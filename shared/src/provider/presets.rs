@@ -5,8 +5,8 @@ use utoipa::ToSchema;
 
 use super::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
 use super::{Dialect, Preset, TimestampRule};
-use crate::json::keywords;
-use crate::template::Template;
+use crate::base::json::keywords;
+use crate::payload::template::Template;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(remote = "Self", rename_all = "lowercase")]

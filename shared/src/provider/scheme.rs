@@ -13,13 +13,13 @@ use subtle::ConstantTimeEq;
 use utoipa::ToSchema;
 
 use super::headers::{entries, required, strip_prefix};
-use super::signed_text::{self, Signed};
-use super::{TimestampRule, Unverified};
+use super::signed_text::Signed;
+use super::signing::{BASE64, hmac, standard_key};
+use super::{TimestampRule, Unverified, signed_text};
 use crate::Invalid;
-use crate::clock::Timestamp;
-use crate::json::keywords;
-use crate::secret::{Digest, Secret};
-use crate::signing::{BASE64, hmac, standard_key};
+use crate::base::clock::Timestamp;
+use crate::base::json::keywords;
+use crate::base::secret::{Digest, Secret};
 
 /// A header with more signatures than this is not a rotation.
 const MOST_SIGNATURES: usize = 8;

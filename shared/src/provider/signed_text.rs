@@ -7,8 +7,8 @@ use http::HeaderMap;
 
 use super::Unverified;
 use crate::Invalid;
-use crate::body::is_form;
-use crate::secret::Digest;
+use crate::base::secret::Digest;
+use crate::payload::body::is_form;
 
 const PLACEHOLDERS: [&str; 5] = ["body", "timestamp", "id", "url", "form"];
 

@@ -8,8 +8,8 @@ use utoipa::ToSchema;
 
 use super::headers::{entries, required};
 use super::{Signed, Unverified};
-use crate::clock::Timestamp;
-use crate::{body, web};
+use crate::base::clock::Timestamp;
+use crate::payload::body::{self, MOST_BODY_BYTES};
 
 /// Where the time of signing is: in exactly one of `header`, `prefix` and `bodyField`.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -40,7 +40,7 @@ impl TimestampRule {
             (Some(name), ..) => Some(required(request.headers, name)?.to_owned()),
             (_, Some(prefix), _) => entries(signature_header, prefix).next().map(str::to_owned),
             (_, _, field) => {
-                let body = body::text(request.headers, request.body, web::MOST_BODY_BYTES).ok();
+                let body = body::text(request.headers, request.body, MOST_BODY_BYTES).ok();
                 let body = body.and_then(|text| serde_json::from_str::<Value>(&text).ok());
                 body.zip(field.as_ref()).and_then(|(body, field)| Some(body.get(field)?.to_string().replace('"', "")))
             }

@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::clock::Moment;
-use crate::id::{KeyId, OrgId, random_hex};
-use crate::json::keywords;
-use crate::secret::{Digest, Secret};
-use crate::store::{Key, Listing, Record};
+use super::{Key, Listing, Record};
+use crate::base::clock::Moment;
+use crate::base::id::{KeyId, OrgId, random_hex};
+use crate::base::json::keywords;
+use crate::base::secret::{Digest, Secret};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(remote = "Self", rename_all = "lowercase")]

@@ -3,14 +3,10 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::run::{Input, Origin, Plan, Run, RunKind};
-use crate::clock::Timestamp;
-use crate::config::Config;
-use crate::id::{ChatId, OrgId, RunId};
-use crate::sanitize;
-use crate::secret::Digest;
-use crate::store::{Key, Range, Record};
-use crate::{Gateway, Result};
+use super::{Key, Range, Record};
+use crate::base::clock::Timestamp;
+use crate::base::id::{ChatId, OrgId};
+use crate::base::secret::Digest;
 
 /// Where automations are fired.
 pub const ROUTE_PREFIX: &str = "/_centraid-hook";
@@ -64,32 +60,6 @@ impl Automation {
     /// The chat whose lease keeps the automation to one run at a time.
     pub fn chat(&self) -> ChatId {
         ChatId::fitting(format!("automation:{}", self.name))
-    }
-
-    /// The run for one fire with `body`, ready to be stored.
-    pub async fn fire(&self, gateway: &Gateway, config: &Config, id: RunId, body: String) -> Result<Run> {
-        let message = match &self.handler {
-            Some(_) => body,
-            None => sanitize::wrap(&body),
-        };
-        let input = Input {
-            message,
-            instructions: self.manifest.get("prompt").and_then(Value::as_str).map(str::to_owned),
-            schema: self.manifest.get("outputSchema").filter(|schema| !schema.is_null()).cloned(),
-            handler: self.handler.clone(),
-            metadata: None,
-        };
-        let plan = Plan { timeout_seconds: config.webhooks.default_timeout_seconds, sync: true, ..Plan::default() };
-        let origin = Origin::new(RunKind::Automation, &self.name);
-        Ok(Run::new(
-            self.org.clone(),
-            id,
-            self.chat(),
-            origin,
-            plan,
-            input.stash(&gateway.store).await?,
-            gateway.clock.moment(),
-        ))
     }
 }
 

@@ -7,12 +7,11 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use super::run::MOST_OUTPUT_BYTES;
-use crate::Result;
-use crate::clock::{Moment, Timestamp, days};
-use crate::id::{ChatId, MediaId, MessageId, OrgId, RunId};
-use crate::json::keywords;
-use crate::sanitize::clip;
-use crate::store::{Changes, Key, Listing, Payload, Range, Record, Revision, Store};
+use super::{Changes, Key, Listing, Payload, Range, Record, Revision, Stored};
+use crate::base::clock::{Moment, Timestamp, days};
+use crate::base::id::{ChatId, MediaId, MessageId, OrgId, RunId};
+use crate::base::json::keywords;
+use crate::base::text::clip;
 
 /// How long a message or file stays, and a chat after its last activity.
 pub const CHAT_RETENTION: Duration = days(90);
@@ -88,9 +87,15 @@ pub struct OpenChat {
 }
 
 impl OpenChat {
-    pub async fn load(store: &Store, changes: &mut Changes, org: &OrgId, id: &ChatId, now: Moment) -> Result<Self> {
-        if let Some(stored) = store.get::<Chat>(&Chat::key_of(org, id)).await? {
-            return Ok(Self { chat: Chat { updated: now, ..stored.record }, read: Some(stored.revision) });
+    pub(crate) fn of(
+        stored: Option<Stored<Chat>>,
+        changes: &mut Changes,
+        org: &OrgId,
+        id: &ChatId,
+        now: Moment,
+    ) -> Self {
+        if let Some(stored) = stored {
+            return Self { chat: Chat { updated: now, ..stored.record }, read: Some(stored.revision) };
         }
         let chat = Chat {
             org: org.clone(),
@@ -104,7 +109,7 @@ impl OpenChat {
             updated: now,
         };
         chat.announce(changes, "chat.created");
-        Ok(Self { chat, read: None })
+        Self { chat, read: None }
     }
 
     pub fn is_new(&self) -> bool {

@@ -4,21 +4,15 @@
 //! It holds its latest attempt; earlier ones move to records of their own. A delivery that
 //! succeeds at once is therefore a single write.
 
-use std::time::Instant;
-
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::RETENTION;
-use super::run::Recipient;
-use crate::clock::{Moment, Timestamp, millis};
-use crate::egress::{Outbound, Reply};
-use crate::id::{DeliveryId, EndpointId, EventId, OrgId};
-use crate::json::{keywords, name_of};
-use crate::queue::{Job, Task};
-use crate::secret::{Secret, scrub};
-use crate::store::{Changes, Key, Listing, Range, Record, Store, Stored, Work};
-use crate::{Gateway, Result};
+use super::job::{Job, Task};
+use super::{Changes, Key, Listing, RETENTION, Range, Record, Work};
+use crate::base::clock::{Moment, Timestamp};
+use crate::base::id::{DeliveryId, EndpointId, EventId, OrgId};
+use crate::base::json::{keywords, name_of};
+use crate::config::Recipient;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Delivery {
@@ -108,35 +102,17 @@ pub struct Attempt {
 
 impl Attempt {
     pub const RESPONSE_BYTES: usize = 4096;
-
-    /// Sends a request and describes how it went, with `secrets` taken out of what the server said.
-    pub async fn make(gateway: &Gateway, outbound: Outbound, secrets: &[Secret]) -> (Self, Option<Reply>) {
-        let (at, began) = (gateway.clock.now(), Instant::now());
-        let reply = gateway.egress().send(outbound).await;
-        let mut attempt = Self { at, duration_ms: millis(began.elapsed()), ..Self::default() };
-        match &reply {
-            Ok(Reply { status, body, .. }) => {
-                let text = scrub(secrets, String::from_utf8_lossy(body).into_owned());
-                attempt.response = text[..text.floor_char_boundary(Self::RESPONSE_BYTES)].to_owned();
-                attempt.status = Some(status.as_u16());
-                let note = if status.is_redirection() { "; redirects are not followed" } else { "" };
-                attempt.error = (!status.is_success()).then(|| format!("HTTP {status}{note}"));
-            }
-            Err(error) => attempt.error = Some(error.to_string()),
-        }
-        (attempt, reply.ok())
-    }
 }
 
 #[derive(Serialize, Deserialize)]
-struct EarlierAttempt {
+pub(crate) struct EarlierAttempt {
     org: OrgId,
     delivery: DeliveryId,
-    attempt: Attempt,
+    pub attempt: Attempt,
 }
 
 impl EarlierAttempt {
-    fn prefix(org: &OrgId, delivery: &DeliveryId) -> Key {
+    pub fn prefix(org: &OrgId, delivery: &DeliveryId) -> Key {
         let (cause, slot) = delivery.parts();
         Key::new(format_args!("{org}#{cause}"), format_args!("attempt#{slot}#"))
     }
@@ -215,32 +191,6 @@ impl Delivery {
         if let Some(attempt) = self.last_attempt.replace(Attempt { number, ..attempt }) {
             changes.put(&EarlierAttempt { org: self.org.clone(), delivery: self.id.clone(), attempt });
         }
-    }
-
-    /// The last 200 attempts, oldest first.
-    pub async fn attempts(&self, store: &Store) -> Result<Vec<Attempt>> {
-        let earlier =
-            store.range::<EarlierAttempt>(Range::new(EarlierAttempt::prefix(&self.org, &self.id)).newest(199)).await?;
-        Ok(earlier.into_iter().rev().map(|earlier| earlier.record.attempt).chain(self.last_attempt.clone()).collect())
-    }
-}
-
-impl Stored<Delivery> {
-    /// Sends the delivery again now, on a fresh schedule.
-    pub async fn revive(&mut self, gateway: &Gateway) -> Result<()> {
-        let now = gateway.clock.now();
-        match &mut self.record.target {
-            Target::Endpoint { event, .. } => gateway.keep_event(&self.record.org, event, now).await?,
-            Target::Channel { parts_sent, .. } if self.record.status == DeliveryStatus::Delivered => *parts_sent = 0,
-            _ => {}
-        }
-        (self.status, self.dead_reason, self.due, self.tries) = (DeliveryStatus::Pending, None, now, 0);
-        self.step += 1;
-        let write = |changes: &mut Changes| {
-            changes.update(self);
-            changes.wake(&self.record);
-        };
-        gateway.write(write).await
     }
 }
 

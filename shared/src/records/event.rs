@@ -3,62 +3,13 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{PARTS_RETENTION, RETENTION};
-use crate::clock::{Moment, Timestamp};
-use crate::gateway::{until_settled, won};
-use crate::id::{ChatId, EndpointId, EventId, OrgId};
-use crate::queue::{Job, Task};
-use crate::store::{Key, Listing, Payload, Record, Work};
-use crate::{Gateway, Invalid, Result};
+use super::job::{Job, Task};
+use super::{Key, Listing, Payload, Record, Work};
+use crate::base::clock::{Moment, Timestamp};
+use crate::base::id::{ChatId, EndpointId, EventId, OrgId};
+pub use crate::released::in_event::*;
 
-pub(super) const SORT_KEY: &str = "event";
-
-/// The types that the gateway itself publishes.
-pub const OWN_TYPES: [&str; 17] = [
-    "message.created",
-    "message.streaming.complete",
-    "request.created",
-    "request.resolved",
-    "request.cancelled",
-    "chat.created",
-    "chat.updated",
-    "chat.archived",
-    "chat.unarchived",
-    "chat.read",
-    "chat.unread",
-    "media.attached",
-    "run.completed",
-    "run.failed",
-    "webhook.disabled",
-    "webhook.test",
-    "delivery.dead",
-];
-
-pub const MOST_TYPE_BYTES: usize = 200;
-
-pub fn check_type(kind: &str, field: &str) -> Result<(), Invalid> {
-    let sound = !kind.trim().is_empty()
-        && kind.len() <= MOST_TYPE_BYTES
-        && !kind.contains(|c: char| c.is_control() || c == '*');
-    Invalid::unless(
-        sound,
-        field,
-        format_args!("must be 1 to {MOST_TYPE_BYTES} bytes, with no `*` or control characters"),
-    )
-}
-
-/// Whether one of `patterns` (a name, `*`, or a prefix such as `chat.*`) covers `kind`.
-pub fn any_covers(patterns: &[String], kind: &str) -> bool {
-    patterns.iter().any(|pattern| pattern.strip_suffix('*').map_or(pattern == kind, |prefix| kind.starts_with(prefix)))
-}
-
-pub fn check_patterns(patterns: &[String], field: &str) -> Result<(), Invalid> {
-    Invalid::if_over(patterns.len(), 200, "types", field)?;
-    let mut named = patterns.iter().enumerate().filter(|(_, pattern)| *pattern != "*");
-    named.try_for_each(|(index, pattern)| {
-        check_type(pattern.strip_suffix('*').unwrap_or(pattern), &format!("{field}[{index}]"))
-    })
-}
+pub(crate) const SORT_KEY: &str = "event";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Event {
@@ -134,37 +85,5 @@ impl Notice {
             about: self.about,
             ..Event::new(self.org, EventId::made_at(now.time), self.kind.to_owned(), payload, now)
         }
-    }
-}
-
-impl Gateway {
-    /// Stores and queues an event. If `id` was published before, nothing happens.
-    pub async fn publish(
-        &self,
-        org: &OrgId,
-        id: &EventId,
-        kind: String,
-        chat: Option<ChatId>,
-        payload: String,
-    ) -> Result<()> {
-        let payload = self.store.stash(payload, PARTS_RETENTION).await?;
-        let event = Event { chat, ..Event::new(org.clone(), id.clone(), kind, payload, self.clock.moment()) };
-        won(self.write(|changes| changes.start(&event)).await).map(drop)
-    }
-
-    /// Makes sure that an event outlasts work on it that is due at `due`.
-    pub async fn keep_event(&self, org: &OrgId, id: &EventId, due: Timestamp) -> Result<()> {
-        until_settled(|| async {
-            let Some(mut event) = self.store.get_even_expired::<Event>(&Event::key_of(org, id)).await? else {
-                return Ok(());
-            };
-            if event.kept_until.is_none_or(|until| until >= due + RETENTION / 2) {
-                return Ok(());
-            }
-            self.store.keep(&event.payload, due + PARTS_RETENTION).await?;
-            event.kept_until = Some(due + RETENTION);
-            self.write(|changes| changes.update(&event)).await.map(drop)
-        })
-        .await
     }
 }

@@ -4,34 +4,19 @@
 //! time, so the id alone finds it and ids sort by age.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use super::RETENTION;
 use super::chat::Role;
-use crate::clock::{Moment, Timestamp};
-use crate::id::{IntakeId, OrgId, UserId, fingerprint};
-use crate::json::{keywords, name_of};
-use crate::queue::{Job, Task};
-use crate::store::{Key, Range, Record, Work};
+use super::job::{Job, Task};
+use super::{Key, RETENTION, Range, Record, Work};
+use crate::base::clock::{Moment, Timestamp};
+use crate::base::id::{IntakeId, OrgId, UserId, fingerprint};
+use crate::base::json::name_of;
+pub use crate::released::in_memory::*;
 
-pub(super) const INTAKE_SORT_KEY: &str = "intake";
+pub(crate) const INTAKE_SORT_KEY: &str = "intake";
 
 /// The most text that one intake holds.
 pub const MOST_INTAKE_BYTES: usize = 128 << 10;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(remote = "Self", rename_all = "lowercase")]
-pub enum Resource {
-    Fact,
-    Summary,
-    Topic,
-}
-
-keywords!(Resource);
-
-impl Resource {
-    pub const ALL: [Self; 3] = [Self::Fact, Self::Summary, Self::Topic];
-}
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct MemoryItem {
@@ -77,7 +62,7 @@ impl MemoryItem {
     }
 
     pub fn key_of(org: &OrgId, id: &str) -> Option<Key> {
-        crate::id::check_name(id, "").ok()?;
+        crate::base::id::check_name(id, "").ok()?;
         Some(Key::new(partition(org, id.split('_').nth(1)?), id))
     }
 

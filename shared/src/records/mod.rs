@@ -1,26 +1,38 @@
-//! Everything that the table holds, one kind to a file.
+//! Everything that the table holds, one kind to a file, and its changes as pure functions.
+//! It knows of no store, queue or network.
 //!
 //! These types are the stored format. A field may be added with a default; renaming or removing
 //! one needs a new format version and a migration.
 
 pub mod api_key;
 pub mod automation;
+pub(crate) mod changes;
 pub mod chat;
+pub mod config;
 pub mod delivery;
 pub mod directory;
 pub mod endpoint;
 pub mod event;
+pub mod job;
+mod key;
 pub mod memory;
+mod payload;
+mod record;
 pub mod refusal;
 pub mod request;
 pub mod run;
+pub mod search;
 pub mod step;
+pub mod usage;
 
 use std::time::Duration;
 
-use crate::Result;
-use crate::clock::days;
-use crate::store::{Overdue, Record, Work};
+pub use self::changes::Changes;
+pub use self::key::{Key, Range};
+pub use self::payload::Payload;
+pub use self::record::{Listing, Record, Revision, Stored, Work};
+use crate::base::clock::days;
+pub use crate::released::in_records::*;
 
 /// How long finished runs, events and deliveries stay, and with them their idempotency keys.
 pub const RETENTION: Duration = days(30);
@@ -30,13 +42,3 @@ pub const PARTS_RETENTION: Duration = days(61);
 
 /// How often a piece of work may crash its worker before it is given up.
 pub const MOST_CRASHES: u32 = 3;
-
-/// What is left to do for an unfinished record of any kind.
-pub fn work_of(overdue: &Overdue) -> Result<Option<Work>> {
-    Ok(match overdue.key().sort.as_str() {
-        run::SORT_KEY => overdue.decode::<run::Run>()?.work(),
-        event::SORT_KEY => overdue.decode::<event::Event>()?.work(),
-        memory::INTAKE_SORT_KEY => overdue.decode::<memory::Intake>()?.work(),
-        _ => overdue.decode::<delivery::Delivery>()?.work(),
-    })
-}

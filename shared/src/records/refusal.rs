@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::clock::{Moment, Timestamp, days};
-use crate::id::OrgId;
-use crate::store::{Key, Listing, Record};
+use super::{Key, Listing, Record};
+use crate::base::clock::{Moment, Timestamp, days};
+use crate::base::id::OrgId;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Refusal {

@@ -1,18 +1,14 @@
 //! A request: a question that parks its run until a person answers.
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::PARTS_RETENTION;
-use super::chat::OpenChat;
-use super::run::Run;
 use super::step::ToolCall;
-use crate::clock::{Moment, Timestamp};
-use crate::id::{ChatId, OrgId, RequestId, RunId};
-use crate::json::{keywords, name_of};
-use crate::store::{Changes, Key, Listing, Record, Stored};
-use crate::{Gateway, Result};
+use super::{Key, Listing, PARTS_RETENTION, Record};
+use crate::base::clock::{Moment, Timestamp};
+use crate::base::id::{ChatId, OrgId, RequestId, RunId};
+use crate::base::json::{keywords, name_of};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Request {
@@ -61,36 +57,6 @@ impl Request {
 
     pub fn list(org: &OrgId, chat: Option<&ChatId>, status: RequestStatus) -> String {
         format!("{org}#requests#{}#{}", name_of(&status), chat.map_or("", ChatId::as_str))
-    }
-}
-
-impl Stored<Request> {
-    /// Ends a pending request and takes its run back to the queue. The caller wakes the run.
-    pub async fn close(&mut self, gateway: &Gateway, run: &mut Stored<Run>, status: RequestStatus) -> Result<Changes> {
-        let now = gateway.clock.moment();
-        let mut changes = Changes::new();
-        let mut open = OpenChat::load(&gateway.store, &mut changes, &self.org, &self.chat, now).await?;
-        open.chat.pending_requests = open.chat.pending_requests.saturating_sub(1);
-        open.save(&mut changes);
-        self.status = status;
-        changes.update(self);
-        run.resume(now);
-        changes.update(run);
-
-        let (event, status) = match status {
-            RequestStatus::Resolved => ("request.resolved", status),
-            _ => ("request.cancelled", RequestStatus::Cancelled),
-        };
-        let payload = json!({
-            "chatId": self.chat,
-            "requestId": self.id,
-            "type": self.kind,
-            "status": status,
-            "resolutionPayload": self.resolution,
-            "trace": {"runId": self.run},
-        });
-        changes.announce(&self.org, event, Some(&self.chat), payload);
-        Ok(changes)
     }
 }
 

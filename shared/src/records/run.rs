@@ -6,17 +6,16 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::step::Usage;
-use super::{PARTS_RETENTION, RETENTION};
-use crate::clock::{Moment, Timestamp};
-use crate::config::{Channel, MemoryPreset, Tier};
-use crate::id::{ChatId, MessageId, OrgId, RequestId, RunId, UserId};
-use crate::json::{keywords, name_of};
-use crate::queue::{Job, Task};
-use crate::store::{Key, Listing, Payload, Record, Store, Work};
-use crate::{Error, Result};
+use super::job::{Job, Task};
+use super::usage::Usage;
+use super::{Key, Listing, Payload, RETENTION, Record, Work};
+use crate::base::clock::{Moment, Timestamp};
+use crate::base::id::{ChatId, MessageId, OrgId, RequestId, RunId, UserId};
+use crate::base::json::{keywords, name_of};
+use crate::config::{Config, MemoryPreset, RunOptions, Tier};
+pub use crate::released::in_run::*;
 
-pub(super) const SORT_KEY: &str = "run";
+pub(crate) const SORT_KEY: &str = "run";
 
 /// The most that a model may answer or a handler return. It keeps a run within one item.
 pub const MOST_OUTPUT_BYTES: usize = 200 << 10;
@@ -89,13 +88,6 @@ impl Plan {
     }
 }
 
-/// A conversation in a chat app.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Recipient {
-    pub channel: Channel,
-    pub to: String,
-}
-
 /// The part of a run that can be large.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Input {
@@ -108,14 +100,29 @@ pub struct Input {
     pub handler: Option<String>,
 }
 
-impl Input {
-    pub async fn stash(&self, store: &Store) -> Result<Payload> {
-        let json = serde_json::to_string(self).map_err(|error| Error::service("encoding a run", error))?;
-        store.stash(json, PARTS_RETENTION).await
-    }
-
-    pub async fn load(store: &Store, run: &Run) -> Result<Self> {
-        serde_json::from_str(&store.load(&run.input).await?).map_err(|error| Error::unreadable(run.key(), error))
+impl RunOptions {
+    /// The plan and the input of a run on `message`. The options must have passed [`check`](Self::check).
+    pub fn into_run(self, config: &Config, message: String) -> (Plan, Input) {
+        let schema_tier = self.response_validation_model_tier.filter(|_| self.response_json_schema.is_some());
+        let plan = Plan {
+            tier: schema_tier.or(self.model).unwrap_or_default(),
+            timeout_seconds: self.timeout_seconds.unwrap_or(config.webhooks.default_timeout_seconds),
+            sync: self.sync_response == Some(true),
+            memory: self.memory_preset.unwrap_or(config.webhooks.memory_preset),
+            channel: self.recipient().ok().flatten(),
+            user: self.user_id.unwrap_or_default(),
+            callback_url: self.callback_url,
+        };
+        (
+            plan,
+            Input {
+                message,
+                instructions: self.instructions,
+                schema: self.response_json_schema,
+                metadata: self.metadata,
+                handler: None,
+            },
+        )
     }
 }
 

@@ -1,17 +1,14 @@
 //! The steps of a run. Each is stored as it completes, and a new worker resumes after the last.
 
-use std::iter::Sum;
-
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::PARTS_RETENTION;
 use super::run::Run;
-use crate::Result;
-use crate::clock::Timestamp;
-use crate::id::{OrgId, RunId};
-use crate::store::{Key, Range, Record, Store};
+use super::{Key, PARTS_RETENTION, Record};
+use crate::base::clock::Timestamp;
+use crate::base::id::{OrgId, RunId};
+pub use crate::released::in_step::*;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct StepRecord {
@@ -19,7 +16,7 @@ pub struct StepRecord {
     run: RunId,
     generation: String,
     index: usize,
-    step: Step,
+    pub(crate) step: Step,
 }
 
 impl StepRecord {
@@ -91,29 +88,7 @@ pub struct ToolResult {
     pub is_error: bool,
 }
 
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Usage {
-    pub input_tokens: u64,
-    pub output_tokens: u64,
-}
-
-impl Sum for Usage {
-    fn sum<I: Iterator<Item = Self>>(usages: I) -> Self {
-        usages.fold(Self::default(), |sum, usage| Self {
-            input_tokens: sum.input_tokens + usage.input_tokens,
-            output_tokens: sum.output_tokens + usage.output_tokens,
-        })
-    }
-}
-
 impl Step {
-    pub async fn all(store: &Store, run: &Run) -> Result<Vec<Self>> {
-        let range = Range::new(Key::new(run.key().partition, format_args!("step#{}#", run.created.generation())))
-            .even_expired();
-        Ok(store.range::<StepRecord>(range).await?.into_iter().map(|stored| stored.record.step).collect())
-    }
-
     pub fn usage(&self) -> Usage {
         match &self.action {
             Action::Model(reply) | Action::Repair { reply, .. } => reply.usage,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures::future::join_all;
-use hookgate_core::clock::DAY;
+use hookgate_core::base::clock::DAY;
 use hookgate_tests::*;
 use serde_json::{Value, json};
 

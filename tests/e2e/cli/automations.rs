@@ -1,6 +1,6 @@
 //! `hookgate automation`, and the worked example in the manual.
 
-use hookgate_core::secret::Digest;
+use hookgate_core::base::secret::Digest;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};

@@ -1,6 +1,6 @@
 //! `check`, `schema` and `apply`, and the configs in the manual.
 
-use hookgate_core::schema::Schema;
+use hookgate_core::payload::schema::Schema;
 use hookgate_tests::*;
 use serde_json::{Value, json};
 

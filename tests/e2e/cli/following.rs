@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use hookgate_core::clock::Moment;
-use hookgate_core::id::{EventId, OrgId};
+use hookgate_core::base::clock::Moment;
+use hookgate_core::base::id::{EventId, OrgId};
+use hookgate_core::records::Payload;
 use hookgate_core::records::event::Event;
-use hookgate_core::store::Payload;
 use hookgate_tests::*;
 use http::StatusCode;
 use serde_json::json;

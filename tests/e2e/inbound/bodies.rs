@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use hookgate_core::aws;
+use hookgate_core::platform::aws;
 use hookgate_tests::*;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures::future::join_all;
-use hookgate_core::clock::days;
+use hookgate_core::base::clock::days;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::json;

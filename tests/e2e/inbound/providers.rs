@@ -3,10 +3,10 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ed25519_dalek::{Signer, SigningKey};
 use hmac::{Hmac, KeyInit, Mac};
-use hookgate_core::aws;
-use hookgate_core::clock::Timestamp;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::secret::Secret;
+use hookgate_core::platform::aws;
 use hookgate_core::provider::{Provider, Signed};
-use hookgate_core::secret::Secret;
 use hookgate_tests::*;
 use http::HeaderMap;
 use serde_json::{Value, json};

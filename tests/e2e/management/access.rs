@@ -1,7 +1,8 @@
 //! Who may call what. The routes come from the OpenAPI document, so a new one is covered at once.
 
-use hookgate_core::id::{OrgId, UserId};
-use hookgate_core::records::memory::{MemoryItem, Resource};
+use hookgate_core::base::id::{OrgId, UserId};
+use hookgate_core::config::Resource;
+use hookgate_core::records::memory::MemoryItem;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};

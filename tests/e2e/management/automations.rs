@@ -1,8 +1,8 @@
 //! Saving automations, and the handshake that gives one its slug and secret.
 
 use futures::future::join_all;
-use hookgate_core::clock::DAY;
-use hookgate_core::secret::Digest;
+use hookgate_core::base::clock::DAY;
+use hookgate_core::base::secret::Digest;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};

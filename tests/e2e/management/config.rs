@@ -1,7 +1,7 @@
 //! Applying a config.
 
 use futures::future::join_all;
-use hookgate_core::clock::MINUTE;
+use hookgate_core::base::clock::MINUTE;
 use hookgate_tests::*;
 use http::{Method, StatusCode};
 use serde_json::{Value, json};

@@ -1,6 +1,6 @@
 //! The OpenAPI document, the config's schema, and what all routes have in common.
 
-use hookgate_core::schema::Schema;
+use hookgate_core::payload::schema::Schema;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::json;

@@ -1,6 +1,6 @@
 //! API keys.
 
-use hookgate_core::cache::FRESH;
+use hookgate_core::base::cache::FRESH;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::json;

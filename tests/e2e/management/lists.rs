@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use hookgate_core::clock::HOUR;
-use hookgate_core::id::{OrgId, UserId};
-use hookgate_core::records::memory::{MemoryItem, Resource};
+use hookgate_core::base::clock::HOUR;
+use hookgate_core::base::id::{OrgId, UserId};
+use hookgate_core::config::Resource;
+use hookgate_core::records::memory::MemoryItem;
 use hookgate_tests::*;
 use http::{Method, StatusCode};
 use serde_json::{Value, json};

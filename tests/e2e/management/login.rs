@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use axum::Json;
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-use hookgate_core::clock::{HOUR, MINUTE};
-use hookgate_core::settings::Login;
+use hookgate_core::base::clock::{HOUR, MINUTE};
+use hookgate_core::platform::settings::Login;
 use hookgate_tests::*;
 use http::{Method, StatusCode};
 use jsonwebtoken::jwk::Jwk;

@@ -1,6 +1,6 @@
 //! Creating, changing and deleting webhooks.
 
-use hookgate_core::clock::DAY;
+use hookgate_core::base::clock::DAY;
 use hookgate_tests::*;
 use http::{Method, StatusCode};
 use serde_json::{Value, json};

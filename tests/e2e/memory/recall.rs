@@ -1,9 +1,10 @@
 //! What is remembered, and who is reminded of it.
 
-use hookgate_core::clock::{MINUTE, days};
-use hookgate_core::id::{OrgId, UserId};
-use hookgate_core::records::memory::{MemoryItem, Resource};
-use hookgate_core::store::Changes;
+use hookgate_core::base::clock::{MINUTE, days};
+use hookgate_core::base::id::{OrgId, UserId};
+use hookgate_core::config::Resource;
+use hookgate_core::records::Changes;
+use hookgate_core::records::memory::MemoryItem;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};

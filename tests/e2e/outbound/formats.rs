@@ -1,6 +1,6 @@
 //! The three wire formats.
 
-use hookgate_core::clock::DAY;
+use hookgate_core::base::clock::DAY;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::json;

@@ -6,7 +6,7 @@ use std::net::TcpListener;
 use axum::body::Body;
 use axum::response::Redirect;
 use futures::stream;
-use hookgate_core::egress::Allowed;
+use hookgate_core::base::address::Allowed;
 use hookgate_tests::*;
 use serde_json::json;
 
@@ -39,7 +39,7 @@ async fn with_nothing_allowed_loopback_gets_no_connection_by_address_or_by_name(
     // A library that is handed the client may ask for any name, and then only the resolver stands in its way.
     let (client, _) = strict.gateway.egress().client_for("https://example.com").unwrap();
     let error = client.get(&urls[1]).send().await.unwrap_err();
-    assert!(hookgate_core::error::chain(&error).contains("loopback"));
+    assert!(hookgate_core::base::error::chain(&error).contains("loopback"));
     assert!(listener.accept().is_err(), "a connection was made");
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hookgate_core::clock::{DAY, Timestamp, days};
+use hookgate_core::base::clock::{DAY, Timestamp, days};
 use hookgate_tests::*;
 use http::{Method, StatusCode};
 use serde_json::{Value, json};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hookgate_core::queue::Job;
+use hookgate_core::records::job::Job;
 use hookgate_tests::*;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use futures::{StreamExt, stream};
-use hookgate_core::clock::days;
+use hookgate_core::base::clock::days;
 use hookgate_tests::*;
 
 use super::flows::{Census, Flow, Outside, Scene};

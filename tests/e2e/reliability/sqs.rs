@@ -5,9 +5,10 @@ use std::time::Duration;
 use aws_credential_types::Credentials;
 use axum::Json;
 use hookgate_core::Error;
-use hookgate_core::aws::{Delivered, Sqs, sdk_config};
-use hookgate_core::id::{EventId, OrgId, RunId};
-use hookgate_core::queue::{Handled, Job, Lane, Queue, Task};
+use hookgate_core::base::id::{EventId, OrgId, RunId};
+use hookgate_core::platform::aws::{Delivered, Sqs, sdk_config};
+use hookgate_core::platform::queue::{Handled, Queue};
+use hookgate_core::records::job::{Job, Lane, Task};
 use hookgate_tests::*;
 use serde_json::{Value, json};
 

@@ -6,7 +6,7 @@
 use std::path::Path;
 
 use hookgate::local::DataFolder;
-use hookgate_core::clock::MINUTE;
+use hookgate_core::base::clock::MINUTE;
 use hookgate_tests::*;
 use http::{Method, StatusCode};
 use serde_json::{Value, json};
@@ -72,7 +72,7 @@ async fn open_and_finish(fixture: &Path) {
     let known = |name: &str| known[name].as_str().unwrap().to_owned();
     let (folder, model, receiver) = (DataFolder::open(copy.path()).unwrap(), model().await, Receiver::start().await);
     let gate = Gate::builder().on(&folder).frozen_at(START + 10 * MINUTE).unconfigured().await;
-    let moved = merged(gate.get("/config").await, addresses(&model, &receiver, hookgate_core::secret::MARKER));
+    let moved = merged(gate.get("/config").await, addresses(&model, &receiver, hookgate_core::base::secret::MARKER));
     gate.api(Method::PUT, "/config").json(&moved).await.expect(200);
 
     assert_eq!(hookgate_delivery::resume(&gate.gateway).await.unwrap(), 5);

@@ -5,9 +5,9 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use hookgate_core::id::check_name;
+use hookgate_core::base::id::check_name;
+use hookgate_core::base::secret::Digest;
 use hookgate_core::records::automation::is_webhook;
-use hookgate_core::secret::Digest;
 use serde_json::{Map, Value};
 
 use crate::input;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use hookgate_core::secret::Digest;
+use hookgate_core::base::secret::Digest;
 use http::{Method, StatusCode};
 use serde_json::{Map, Value, json};
 
@@ -14,8 +14,8 @@ use self::folder::{Folder, name_of};
 use super::runs;
 use crate::client::{ApiError, Client, LONGEST_WAIT, Remote};
 use crate::feed::patiently;
-use crate::input;
-use crate::output::{self, Column, items, note, say, text};
+use crate::output::{Column, items, note, say, text};
+use crate::{input, output};
 
 const PENDING: &str = r#"{"kind": "webhook", "pending": true}"#;
 const POLL_PAUSE: Duration = Duration::from_millis(500);

@@ -6,12 +6,15 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use hookgate_core::base::address::Allowed;
+use hookgate_core::base::env::variable;
+use hookgate_core::base::headers::header;
+use hookgate_core::base::id::{RunId, random_hex};
+use hookgate_core::base::secret::Secret;
+use hookgate_core::base::text::clip;
 use hookgate_core::config::Config;
-use hookgate_core::egress::Allowed;
-use hookgate_core::id::{RunId, random_hex};
-use hookgate_core::secret::Secret;
-use hookgate_core::settings::{Settings, variable};
-use hookgate_core::{sanitize, signing, web};
+use hookgate_core::platform::settings::Settings;
+use hookgate_core::provider::signing;
 use http::StatusCode;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
@@ -112,7 +115,7 @@ impl Story {
     async fn push(&self, gateway: &Url, secret: &Secret) -> Result<String> {
         let body = sample_push().to_string();
         let signature = format!("sha256={}", signing::hex_sha256(secret, body.as_bytes()));
-        let detail = format!("POST /api/hooks/github\nX-Hub-Signature-256: {}", sanitize::clip(&signature, 34));
+        let detail = format!("POST /api/hooks/github\nX-Hub-Signature-256: {}", clip(&signature, 34));
         self.tell(1, "A push is sent, signed as GitHub signs it", &detail);
         let request = http_client(gateway)?
             .post(below(gateway, &["api", "hooks", "github"])?)
@@ -132,7 +135,7 @@ impl Story {
         let run = self.until(&["runs", run], |run| run["status"] != "queued" && run["status"] != "running").await?;
         ensure!(run["status"] == "completed", "the run failed: {}; check `models` in the config", text(&run["error"]));
         let headline = format!("The agent runs for {} and answers", took(&run["durationMs"]));
-        self.tell(3, &headline, &indented(&sanitize::clip(&text(&run["response"]), 2000), "> "));
+        self.tell(3, &headline, &indented(&clip(&text(&run["response"]), 2000), "> "));
         Ok(())
     }
 
@@ -145,9 +148,8 @@ impl Story {
         retry.verdict.context("the retry does not verify")?;
         let result: Value = serde_json::from_slice(&retry.body)?;
         ensure!(retry.body == first.body && result["runId"] == run, "the retry does not carry the same result");
-        let header = |name| web::header(&retry.headers, name).unwrap_or_default();
-        let detail =
-            format!("webhook-signature: {}\n{}", sanitize::clip(header("webhook-signature"), 34), retry.answer);
+        let header = |name| header(&retry.headers, name).unwrap_or_default();
+        let detail = format!("webhook-signature: {}\n{}", clip(header("webhook-signature"), 34), retry.answer);
         self.tell(5, "The gateway retries, and the receiver finds that the signature verifies", &detail);
 
         let delivery = self.until(&["deliveries", header("webhook-id")], |one| one["status"] != "pending").await?;

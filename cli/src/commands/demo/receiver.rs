@@ -11,7 +11,7 @@ use axum::routing::post;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use hmac::{Hmac, KeyInit, Mac};
-use hookgate_core::clock::Clock;
+use hookgate_core::base::clock::Clock;
 use http::{HeaderMap, StatusCode};
 use sha2::Sha256;
 use tokio::net::TcpListener;
@@ -61,8 +61,8 @@ fn verify(secret: &str, headers: &HeaderMap, body: &[u8], now: u64) -> Result<()
 
 #[cfg(test)]
 mod tests {
-    use hookgate_core::clock::Timestamp;
-    use hookgate_core::signing::{new_secret, standard_headers};
+    use hookgate_core::base::clock::Timestamp;
+    use hookgate_core::provider::signing::{new_secret, standard_headers};
 
     use super::*;
 

@@ -1,15 +1,14 @@
 //! A request in the making. A file goes out byte for byte unless a field in it has to change.
 
 use anyhow::{Context, Result, bail, ensure};
-use hookgate_core::body::{self, Body, is_form};
-use hookgate_core::clock::Clock;
+use hookgate_core::base::clock::Clock;
+use hookgate_core::base::headers::{check_header, header};
+use hookgate_core::base::id::RunId;
+use hookgate_core::base::secret::{Digest, Secret};
 use hookgate_core::config::{Config, Mapping};
-use hookgate_core::egress::check_header;
-use hookgate_core::id::RunId;
+use hookgate_core::payload::body::{self, Body, MOST_BODY_BYTES, is_form};
+use hookgate_core::payload::template::Template;
 use hookgate_core::provider::{Algorithm, Dialect, KeyFormat, Preset, Provider, Scheme, Signed};
-use hookgate_core::secret::{Digest, Secret};
-use hookgate_core::template::Template;
-use hookgate_core::web::{self, MOST_BODY_BYTES};
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue};
 use serde_json::{Value, json};
@@ -98,7 +97,7 @@ impl Draft {
         if scheme.signed_text.contains("{form}") && !is_form(&self.headers) {
             url.query_pairs_mut().append_pair("bodySHA256", Digest::of(&self.body).as_str());
         }
-        let id = scheme.id_header.as_ref().and_then(|name| web::header(&self.headers, name));
+        let id = scheme.id_header.as_ref().and_then(|name| header(&self.headers, name));
         let request = Signed { url: url.as_str(), headers: &self.headers, body: &self.body };
         let signed = scheme.sign(&request, &secret, Clock::system().now(), id.unwrap_or(&self.delivery_id));
         signed.context("the secret")?.iter().try_for_each(|(name, value)| self.set_header(name, value))

@@ -6,13 +6,12 @@ mod place;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-use hookgate_core::body::Body;
+use hookgate_core::base::env::variable;
+use hookgate_core::base::headers::{check_header, header};
+use hookgate_core::base::secret::Secret;
 use hookgate_core::config::{Config, HookAction, Mapping};
-use hookgate_core::egress::check_header;
-use hookgate_core::secret::Secret;
-use hookgate_core::settings::variable;
-use hookgate_core::template::Sources;
-use hookgate_core::web;
+use hookgate_core::payload::body::Body;
+use hookgate_core::payload::template::Sources;
 use http::{HeaderName, HeaderValue, StatusCode};
 use serde_json::{Value, json};
 use url::Url;
@@ -20,8 +19,8 @@ use url::Url;
 use self::draft::Draft;
 use super::ConfigFile;
 use crate::client::{ApiError, LONGEST_WAIT, Remote, below, http_client, http_url};
-use crate::input;
-use crate::output::{self, Column, note, say, text};
+use crate::output::{Column, note, say, text};
+use crate::{input, output};
 
 const VERDICT: &[Column] = &[
     ("verdict", |dry| match dry["ignoredBy"].as_str() {
@@ -46,7 +45,7 @@ pub struct Options {
     #[arg(short, long, value_name = "TYPE")]
     event: Option<String>,
     /// One more header, which wins over any other of its name
-    #[arg(short = 'H', long = "header", value_name = "NAME: VALUE", value_parser = header)]
+    #[arg(short = 'H', long = "header", value_name = "NAME: VALUE", value_parser = parse_header)]
     headers: Vec<(HeaderName, HeaderValue)>,
     /// Sign with this, in place of the config's secret; for Ed25519, the private key in hex
     #[arg(long, conflicts_with = "dry")]
@@ -119,7 +118,7 @@ async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
     let unreachable = |error| ApiError::unreachable(&url, error);
     let request = http_client(&url)?.post(url.clone()).headers(draft.headers).body(draft.body);
     let response = request.timeout(LONGEST_WAIT).send().await.map_err(unreachable)?;
-    let (status, run) = (response.status(), web::header(response.headers(), "x-golemcore-run-id").map(str::to_owned));
+    let (status, run) = (response.status(), header(response.headers(), "x-golemcore-run-id").map(str::to_owned));
     let reply = String::from_utf8_lossy(&response.bytes().await.map_err(unreachable)?).into_owned();
     let body = serde_json::from_str(&reply).unwrap_or_else(|_| json!(reply));
     options.remote.print(&json!({"status": status.as_u16(), "runId": run, "body": body}), |_| {
@@ -141,7 +140,7 @@ async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
     }
 }
 
-fn header(line: &str) -> Result<(HeaderName, HeaderValue)> {
+fn parse_header(line: &str) -> Result<(HeaderName, HeaderValue)> {
     let (name, value) = line.split_once(':').context("write it as 'Name: value'")?;
     Ok(check_header(name.trim(), value.trim())?)
 }

@@ -1,6 +1,6 @@
 //! A preset's templates, read backwards: where a value must go for the gateway to find it.
 
-use hookgate_core::template::Template;
+use hookgate_core::payload::template::Template;
 use serde_json::{Value, json};
 
 #[derive(Debug, PartialEq)]

@@ -3,14 +3,16 @@
 use axum::Json;
 use axum::extract::State;
 use hookgate_core::Error;
-use hookgate_core::clock::{Moment, Timestamp};
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{ChatId, EndpointId, EventId};
-use hookgate_core::records::PARTS_RETENTION;
+use hookgate_core::base::clock::{Moment, Timestamp};
+use hookgate_core::base::id::{ChatId, EndpointId, EventId};
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::payload::body::MOST_BODY_BYTES;
+use hookgate_core::payload::event_type::{OWN_TYPES, any_covers, check_type};
+use hookgate_core::platform::store::{Store, Window};
+use hookgate_core::platform::web::idempotency_key;
 use hookgate_core::records::api_key::Capability;
-use hookgate_core::records::event::{Event, OWN_TYPES, any_covers, check_type};
-use hookgate_core::store::{Changes, Payload, Store, Window};
-use hookgate_core::web::{MOST_BODY_BYTES, idempotency_key};
+use hookgate_core::records::event::Event;
+use hookgate_core::records::{Changes, PARTS_RETENTION, Payload};
 use http::HeaderMap;
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
@@ -18,7 +20,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::webhooks::{check_active, find_endpoint};
-use super::{Answer, Routes, WithStatus, accepted, find};
+use super::{Answer, Published, Routes, WithStatus, accepted, find};
 use crate::Admin;
 use crate::auth::{Can, Manage, Read, Send};
 use crate::error::{ApiError, Result};
@@ -38,11 +40,6 @@ struct NewEvent {
     #[schema(value_type = Value)]
     payload: Box<RawValue>,
     session_id: Option<ChatId>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Published {
-    pub id: EventId,
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -3,10 +3,10 @@
 use axum::Json;
 use axum::extract::State;
 use hookgate_core::Invalid;
-use hookgate_core::clock::Timestamp;
-use hookgate_core::id::{KeyId, OrgId};
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::id::{KeyId, OrgId};
+use hookgate_core::base::secret::Secret;
 use hookgate_core::records::api_key::{ApiKey, Capability};
-use hookgate_core::secret::Secret;
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};

@@ -15,8 +15,11 @@ mod webhooks;
 
 use axum::Json;
 use hookgate_core::Gateway;
-use hookgate_core::store::{Key, Record, Stored};
+use hookgate_core::base::id::EventId;
+use hookgate_core::records::{Key, Record, Stored};
 use http::StatusCode;
+use serde::Serialize;
+use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::Admin;
@@ -25,6 +28,11 @@ use crate::error::{ApiError, Result};
 type Routes = OpenApiRouter<Admin>;
 type Answer<T> = Result<Json<T>>;
 type WithStatus<T> = Result<(StatusCode, Json<T>)>;
+
+#[derive(Serialize, ToSchema)]
+struct Published {
+    id: EventId,
+}
 
 pub fn routes() -> Routes {
     let resources = [

@@ -3,12 +3,12 @@
 use axum::Json;
 use axum::extract::State;
 use hookgate_core::Invalid;
-use hookgate_core::clock::{HOUR, Timestamp, millis};
+use hookgate_core::base::clock::{HOUR, Timestamp, millis};
+use hookgate_core::platform::store::{Store, Window};
 use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
 use hookgate_core::records::event::Event;
 use hookgate_core::records::request::{Request, RequestStatus};
 use hookgate_core::records::run::{Run, RunStatus};
-use hookgate_core::store::{Store, Window};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;

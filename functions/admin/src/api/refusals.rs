@@ -3,9 +3,9 @@
 use axum::Json;
 use axum::extract::State;
 use hookgate_core::Invalid;
-use hookgate_core::clock::Timestamp;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::platform::store::Window;
 use hookgate_core::records::refusal::Refusal;
-use hookgate_core::store::Window;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;

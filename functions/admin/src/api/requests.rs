@@ -2,14 +2,15 @@
 
 use axum::Json;
 use axum::extract::State;
-use hookgate_core::clock::Timestamp;
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{ChatId, OrgId, RequestId, RunId};
+use hookgate_core::Invalid;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::id::{ChatId, OrgId, RequestId, RunId};
+use hookgate_core::base::json;
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::platform::store::Window;
 use hookgate_core::records::request::{Request, RequestKind, RequestStatus};
 use hookgate_core::records::run::Run;
 use hookgate_core::records::step::ToolCall;
-use hookgate_core::store::Window;
-use hookgate_core::{Invalid, json};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::{IntoParams, ToSchema};

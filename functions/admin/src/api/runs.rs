@@ -2,17 +2,19 @@
 
 use axum::Json;
 use axum::extract::State;
-use hookgate_core::clock::Timestamp;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::id::{ChatId, OrgId, RequestId, RunId};
 use hookgate_core::config::Tier;
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{ChatId, OrgId, RequestId, RunId};
-use hookgate_core::invoke::Invocation;
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::platform::invoke::Invocation;
+use hookgate_core::platform::store::Store;
 use hookgate_core::records::delivery::Delivery;
 use hookgate_core::records::directory::Endpoints;
 use hookgate_core::records::request::{Request, RequestStatus};
 use hookgate_core::records::run::{FailureKind, Input, Origin, Plan, Run, RunKind, RunStatus};
-use hookgate_core::records::step::{Step, Usage};
-use hookgate_core::store::{Changes, Store, Stored};
+use hookgate_core::records::step::Step;
+use hookgate_core::records::usage::Usage;
+use hookgate_core::records::{Changes, Stored};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;

@@ -7,10 +7,10 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use hookgate_core::Gateway;
-use hookgate_core::cache::lock;
-use hookgate_core::clock::Timestamp;
-use hookgate_core::egress::Outbound;
-use hookgate_core::error::Cause;
+use hookgate_core::base::cache::lock;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::error::Cause;
+use hookgate_core::platform::egress::Outbound;
 use http::{HeaderMap, Method};
 use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
 use jsonwebtoken::{DecodingKey, Header};

@@ -3,9 +3,9 @@
 use std::fmt::Display;
 
 use hookgate_core::Gateway;
-use hookgate_core::id::OrgId;
+use hookgate_core::base::id::OrgId;
+use hookgate_core::platform::settings::Login;
 use hookgate_core::records::api_key::Capability;
-use hookgate_core::settings::Login;
 use jsonwebtoken::errors::{Error, ErrorKind};
 use jsonwebtoken::{Algorithm, Validation};
 use serde::Deserialize;

@@ -7,16 +7,13 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use axum::extract::FromRequestParts;
-use hookgate_core::cache::{Cache, FRESH};
-use hookgate_core::id::{KeyId, OrgId};
-use hookgate_core::json::name_of;
+use hookgate_core::Gateway;
+use hookgate_core::base::cache::{Cache, FRESH};
+use hookgate_core::base::id::{KeyId, OrgId};
+use hookgate_core::base::json::name_of;
 use hookgate_core::records::api_key::{ApiKey, Capability};
-use hookgate_core::{Gateway, web};
-use http::request::Parts;
 
 use self::jwks::Jwks;
-use crate::Admin;
 use crate::error::{ApiError, Result};
 
 const UNKNOWN_KEY: &str = "the API key is not valid";
@@ -46,22 +43,6 @@ impl Caller {
     }
 }
 
-impl FromRequestParts<Admin> for Caller {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self> {
-        let mut refusal = None;
-        for token in web::tokens(&parts.headers, "x-api-key").collect::<Vec<_>>() {
-            match admin.auth.identify(admin, token).await {
-                Ok(caller) => return Ok(caller),
-                Err(error) => refusal = refusal.or(Some(error)),
-            }
-        }
-        Err(refusal
-            .unwrap_or_else(|| ApiError::unauthorized("send an API key or a login token as `Authorization: Bearer`")))
-    }
-}
-
 /// A caller who has the capability `N`.
 pub struct Can<N>(Caller, PhantomData<N>);
 
@@ -81,20 +62,17 @@ macro_rules! needs {
 
 needs!(Read, Send, Author, Manage);
 
+impl<N: Need> Can<N> {
+    pub fn of(caller: Caller) -> Result<Self> {
+        caller.require(N::CAPABILITY, "this route").map(|()| Self(caller, PhantomData))
+    }
+}
+
 impl<N> Deref for Can<N> {
     type Target = Caller;
 
     fn deref(&self) -> &Caller {
         &self.0
-    }
-}
-
-impl<N: Need> FromRequestParts<Admin> for Can<N> {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self> {
-        let caller = Caller::from_request_parts(parts, admin).await?;
-        caller.require(N::CAPABILITY, "this route").map(|()| Self(caller, PhantomData))
     }
 }
 
@@ -113,7 +91,7 @@ impl Authenticator {
         self.keys.insert(id, gateway.clock.now() + FRESH, None);
     }
 
-    async fn identify(&self, gateway: &Gateway, token: &str) -> Result<Caller> {
+    pub async fn identify(&self, gateway: &Gateway, token: &str) -> Result<Caller> {
         if gateway.settings.admin_key.as_ref().is_some_and(|key| key.matches(token)) {
             return Ok(Caller { org: OrgId::default(), subject: None, granted: vec![Capability::Manage] });
         }

@@ -4,15 +4,18 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use genai::chat::ChatMessage;
+use hookgate_core::base::headers::check_header;
+use hookgate_core::base::id::EventId;
+use hookgate_core::base::json;
+use hookgate_core::base::text::clip;
 use hookgate_core::config::Tier;
-use hookgate_core::egress::{Outbound, check_header};
-use hookgate_core::id::EventId;
+use hookgate_core::payload::event_type::{OWN_TYPES, check_type};
+use hookgate_core::payload::sanitize::clean;
+use hookgate_core::payload::schema::Schema;
+use hookgate_core::platform::egress::Outbound;
 use hookgate_core::records::automation::HandlerState;
-use hookgate_core::records::event::{OWN_TYPES, check_type};
 use hookgate_core::records::run::{FailureKind, Run};
-use hookgate_core::sanitize::{clean, clip};
-use hookgate_core::schema::Schema;
-use hookgate_core::{Error, Gateway, Invalid, json};
+use hookgate_core::{Error, Gateway, Invalid};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -223,7 +226,7 @@ async fn fetch(
     )?;
     let headers: BTreeMap<_, _> =
         reply.headers.iter().map(|(name, value)| (name.as_str(), String::from_utf8_lossy(value.as_bytes()))).collect();
-    let text = hookgate_core::body::text(&reply.headers, &reply.body, MOST_CALL_BYTES)
+    let text = hookgate_core::payload::body::text(&reply.headers, &reply.body, MOST_CALL_BYTES)
         .unwrap_or_else(|_| String::from_utf8_lossy(&reply.body).into_owned());
     Ok(json!({"status": reply.status.as_u16(), "headers": headers, "body": text}))
 }

@@ -3,8 +3,8 @@
 mod engine;
 mod host;
 
+use hookgate_core::base::text::clip;
 use hookgate_core::records::run::{FailureKind, Input, MOST_OUTPUT_BYTES, Run};
-use hookgate_core::sanitize::clip;
 use tokio::sync::mpsc;
 
 pub use self::engine::compile as check;

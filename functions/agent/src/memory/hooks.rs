@@ -1,13 +1,13 @@
 //! Pipeline hooks. Sync ones are called here, in config order; async ones become deliveries.
 //! A sync call that fails is logged as a dead delivery, and the pipeline goes on as if it had no hook.
 
-use hookgate_core::body;
-use hookgate_core::config::{PipelineEvent, PipelineHook, PipelineMode};
-use hookgate_core::egress::{Outbound, Reply};
-use hookgate_core::id::{DeliveryId, PipelineHookId};
-use hookgate_core::json::name_of;
+use hookgate_core::base::id::{DeliveryId, PipelineHookId};
+use hookgate_core::base::json::name_of;
+use hookgate_core::config::{PipelineEvent, PipelineHook, PipelineMode, Resource};
+use hookgate_core::payload::body;
+use hookgate_core::platform::egress::{Outbound, Reply};
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
-use hookgate_core::records::memory::{Resource, Stage};
+use hookgate_core::records::memory::Stage;
 use serde_json::{Value, json};
 
 use super::Pass;

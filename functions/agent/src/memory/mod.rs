@@ -13,14 +13,14 @@ pub mod tool;
 
 use std::time::{Duration, Instant};
 
-use hookgate_core::clock::{MINUTE, Moment};
-use hookgate_core::id::{IntakeId, OrgId};
-use hookgate_core::lease::{Lease, Scope};
-use hookgate_core::queue::Handled;
-use hookgate_core::records::MOST_CRASHES;
-use hookgate_core::records::memory::{Erasure, Intake, MemoryItem, Resource, Stage};
+use hookgate_core::base::clock::{MINUTE, Moment};
+use hookgate_core::base::id::{IntakeId, OrgId};
+use hookgate_core::config::Resource;
+use hookgate_core::flow::lease::{Lease, Scope};
+use hookgate_core::platform::queue::Handled;
+use hookgate_core::records::memory::{Erasure, Intake, MemoryItem, Stage};
 use hookgate_core::records::run::FailureKind;
-use hookgate_core::store::{Changes, Stored};
+use hookgate_core::records::{Changes, MOST_CRASHES, Stored};
 use hookgate_core::{Error, Gateway, Result};
 
 pub use self::recall::recall;

@@ -1,10 +1,11 @@
 //! What a turn is reminded of. It reads the capped topics and summaries and a fixed number of
 //! recent facts, so its cost does not grow with the number of facts.
 
-use hookgate_core::records::memory::{MemoryItem, Resource};
+use hookgate_core::config::Resource;
+use hookgate_core::payload::sanitize::wrap;
+use hookgate_core::records::memory::MemoryItem;
 use hookgate_core::records::run::Run;
-use hookgate_core::sanitize::wrap;
-use hookgate_core::search::{Ranked, rank};
+use hookgate_core::records::search::{Ranked, rank};
 use hookgate_core::{Gateway, Result};
 
 const RECENT_FACTS: usize = 200;

@@ -1,7 +1,7 @@
 //! The shapes that the model is asked for, and that `before_add` hooks see and return.
 
-use hookgate_core::json::or_default;
-use hookgate_core::records::memory::Resource;
+use hookgate_core::base::json::or_default;
+use hookgate_core::config::Resource;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

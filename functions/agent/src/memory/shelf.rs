@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use hookgate_core::records::memory::MemoryItem;
-use hookgate_core::store::{Revision, Stored};
+use hookgate_core::records::{Revision, Stored};
 
 use super::Pass;
 

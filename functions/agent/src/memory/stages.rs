@@ -1,11 +1,11 @@
 //! The three stages that a model does.
 
 use genai::chat::ChatRequest;
-use hookgate_core::config::{PipelineEvent, Tier};
-use hookgate_core::records::memory::{MemoryItem, Resource, Stage, Utterance};
+use hookgate_core::config::{PipelineEvent, Resource, Tier};
+use hookgate_core::payload::sanitize::{clean, wrap};
+use hookgate_core::records::memory::{MemoryItem, Stage, Utterance};
 use hookgate_core::records::run::FailureKind;
-use hookgate_core::sanitize::{clean, wrap};
-use hookgate_core::search::rank;
+use hookgate_core::records::search::rank;
 use serde_json::{Value, json};
 
 use super::Pass;

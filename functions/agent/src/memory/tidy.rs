@@ -1,10 +1,12 @@
 //! Merges topics and summaries that have outgrown their caps, which is what bounds the cost of recall.
 
-use hookgate_core::records::memory::{MemoryItem, Resource, Stage};
+use hookgate_core::base::text::clip;
+use hookgate_core::config::Resource;
+use hookgate_core::payload::sanitize::clean;
+use hookgate_core::records::Stored;
+use hookgate_core::records::memory::{MemoryItem, Stage};
 use hookgate_core::records::run::FailureKind;
-use hookgate_core::sanitize::{clean, clip};
-use hookgate_core::search::rank;
-use hookgate_core::store::Stored;
+use hookgate_core::records::search::rank;
 use serde_json::json;
 
 use super::Pass;

@@ -1,18 +1,18 @@
 //! The agent's `memory` tool. It reaches only the memory of the run's own user.
 
 use genai::chat::Tool;
-use hookgate_core::gateway::won;
-use hookgate_core::id::IntakeId;
+use hookgate_core::base::id::IntakeId;
+use hookgate_core::flow::gateway::won;
+use hookgate_core::payload::sanitize::wrap;
 use hookgate_core::records::memory::{Intake, MemoryItem, Stage};
 use hookgate_core::records::run::Run;
-use hookgate_core::sanitize::wrap;
 use hookgate_core::{Gateway, Result};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::recall::search;
 use super::shapes::MOST_CONTENT_CHARACTERS;
-use crate::tools::Said;
+use crate::session::Said;
 
 pub const NAME: &str = "memory";
 const MOST_RESULTS: usize = 10;

@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use hookgate_core::clock::Timestamp;
-use hookgate_core::egress::{Refusal, retry_after, wait_of};
-use hookgate_core::error::chain;
-use hookgate_core::web::header;
+use hookgate_core::base::address::Refusal;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::error::chain;
+use hookgate_core::base::headers::header;
+use hookgate_core::platform::egress::{retry_after, wait_of};
 use serde_json::Value;
 
 /// These come as 429 like a rate limit, but waiting does not help.

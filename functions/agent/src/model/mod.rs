@@ -7,14 +7,14 @@ mod target;
 use std::time::Duration;
 
 use genai::chat::{ChatRequest, ChatRole};
-use hookgate_core::cache::lock;
-use hookgate_core::clock::DAY;
+use hookgate_core::base::cache::lock;
+use hookgate_core::base::clock::DAY;
+use hookgate_core::base::telemetry::Metric;
+use hookgate_core::base::text::clip;
 use hookgate_core::config::{Model, ModelProvider, Tier};
+use hookgate_core::records::Key;
 use hookgate_core::records::run::{FailureKind, MOST_OUTPUT_BYTES};
 use hookgate_core::records::step::Reply;
-use hookgate_core::sanitize::clip;
-use hookgate_core::store::Key;
-use hookgate_core::telemetry::Metric;
 use tokio::time::Instant;
 
 use self::fault::Fault;

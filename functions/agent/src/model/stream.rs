@@ -8,10 +8,11 @@ use futures::StreamExt;
 use genai::chat::{
     ChatFrameSink, ChatOptions, ChatRequest, ChatStreamEvent, ContentPart, FrameCtx, RawFrameRef, StopReason, StreamEnd,
 };
-use hookgate_core::cache::lock;
+use hookgate_core::base::cache::lock;
 use hookgate_core::config::{Model, ModelProvider};
 use hookgate_core::records::run::MOST_OUTPUT_BYTES;
-use hookgate_core::records::step::{Reply, Thought, ToolCall, Usage};
+use hookgate_core::records::step::{Reply, Thought, ToolCall};
+use hookgate_core::records::usage::Usage;
 use serde_json::Value;
 use tokio::sync::Notify;
 
@@ -137,7 +138,7 @@ fn arguments(sent: Value) -> Value {
         Value::Null => serde_json::json!({}),
         Value::String(text) if text.trim().is_empty() => serde_json::json!({}),
         // Inside its step, a deeper value could be written and never read back.
-        deep if hookgate_core::json::depth(&deep) > 64 => deep.to_string().into(),
+        deep if hookgate_core::base::json::depth(&deep) > 64 => deep.to_string().into(),
         arguments => arguments,
     }
 }

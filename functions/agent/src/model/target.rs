@@ -8,10 +8,10 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use genai::adapter::AdapterKind;
 use genai::resolver::{AuthData, Endpoint};
 use genai::{ModelIden, ServiceTarget};
+use hookgate_core::base::error::Cause;
+use hookgate_core::base::id::OrgId;
 use hookgate_core::config::{Model, ModelProvider};
-use hookgate_core::error::Cause;
-use hookgate_core::id::OrgId;
-use hookgate_core::settings::BedrockRole;
+use hookgate_core::platform::settings::BedrockRole;
 
 use super::fault::Fault;
 

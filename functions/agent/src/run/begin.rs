@@ -1,12 +1,11 @@
 //! Marks a run as running. The first time, its prompt joins the chat in the same write.
 
-use hookgate_core::gateway::until_settled;
-use hookgate_core::lease::Lease;
-use hookgate_core::records::MOST_CRASHES;
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::chat::{Message, OpenChat, Role};
 use hookgate_core::records::run::{Input, Run, RunKind, RunStatus};
 use hookgate_core::records::step::Step;
-use hookgate_core::store::{Changes, Record, Stored};
+use hookgate_core::records::{Changes, MOST_CRASHES, Record, Stored};
 use hookgate_core::{Gateway, Result};
 
 pub struct Begun {

@@ -1,20 +1,20 @@
 //! Stores how a worker's part in a run ended. The outcome and all that follows from it are one
 //! write: the reply in the chat, the events, the callback, the chat app's message, the memory work.
 
-use hookgate_core::clock::Moment;
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{DeliveryId, IntakeId, MessageId};
-use hookgate_core::lease::Lease;
-use hookgate_core::records::PARTS_RETENTION;
+use hookgate_core::base::clock::Moment;
+use hookgate_core::base::id::{DeliveryId, IntakeId, MessageId};
+use hookgate_core::base::telemetry::Metric;
+use hookgate_core::base::text::clip;
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::chat::{Message, OpenChat, Role};
 use hookgate_core::records::delivery::{Delivery, Target};
 use hookgate_core::records::memory::{Intake, MOST_INTAKE_BYTES, Utterance};
 use hookgate_core::records::request::Request;
 use hookgate_core::records::run::{Failure, FailureKind, Outcome, Run, RunKind, RunStatus};
-use hookgate_core::records::step::{Action, Step, Usage};
-use hookgate_core::sanitize::clip;
-use hookgate_core::store::{Changes, Record, Stored};
-use hookgate_core::telemetry::Metric;
+use hookgate_core::records::step::{Action, Step};
+use hookgate_core::records::usage::Usage;
+use hookgate_core::records::{Changes, PARTS_RETENTION, Record, Stored};
 use hookgate_core::{Gateway, Result};
 use serde_json::{Value, json};
 

@@ -9,14 +9,14 @@ mod work;
 
 use std::time::Duration;
 
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{OrgId, RunId};
-use hookgate_core::lease::{Lease, Scope};
-use hookgate_core::queue::Handled;
+use hookgate_core::base::id::{OrgId, RunId};
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::flow::lease::{Lease, Scope};
+use hookgate_core::platform::queue::Handled;
 use hookgate_core::records::request::{Request, RequestStatus};
 use hookgate_core::records::run::{Failure, FailureKind, Run, RunKind, RunStatus};
 use hookgate_core::records::step::Step;
-use hookgate_core::store::{Changes, Key, Record, Stored};
+use hookgate_core::records::{Changes, Key, Record, Stored};
 use hookgate_core::{Error, Gateway, Result};
 
 use self::end::Ending;

@@ -3,12 +3,12 @@
 use std::time::{Duration, Instant};
 
 use genai::chat::ChatMessage;
-use hookgate_core::cache::lock;
-use hookgate_core::clock::millis;
-use hookgate_core::lease::Lease;
+use hookgate_core::base::cache::lock;
+use hookgate_core::base::clock::millis;
+use hookgate_core::flow::lease::Lease;
+use hookgate_core::records::Record;
 use hookgate_core::records::run::{Failure, FailureKind, Run};
 use hookgate_core::records::step::Action;
-use hookgate_core::store::Record;
 use hookgate_core::{Gateway, Result};
 
 use super::begin::Begun;

@@ -3,17 +3,17 @@
 use std::time::Duration;
 
 use hookgate_core::Gateway;
+use hookgate_core::base::error::Cause;
+use hookgate_core::base::headers::check_header;
+use hookgate_core::base::secret::{Secret, scrub};
+use hookgate_core::base::text::clip;
 use hookgate_core::config::McpServer;
-use hookgate_core::egress::check_header;
-use hookgate_core::error::Cause;
-use hookgate_core::sanitize::clip;
-use hookgate_core::secret::{Secret, scrub};
 use rmcp::model::{CallToolRequestParams, CallToolResult, JsonObject, ProtocolVersion, Tool};
 use rmcp::service::{ClientLifecycleMode, ClientServiceExt, RoleClient, RunningService};
 use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
 
-use super::Said;
+use crate::session::Said;
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(20);
 const CALL_TIMEOUT: Duration = Duration::from_secs(120);

@@ -7,21 +7,19 @@ use std::collections::BTreeMap;
 
 use futures::future::join_all;
 use genai::chat::Tool;
+use hookgate_core::base::text::clip;
+use hookgate_core::payload::sanitize::clean;
 use hookgate_core::records::request::RequestKind;
 use hookgate_core::records::run::{Run, RunKind};
 use hookgate_core::records::step::{Action, ToolCall, ToolResult};
-use hookgate_core::sanitize::{clean, clip};
 
 use self::mcp::Connection;
 use crate::memory;
-use crate::session::{Session, Stop};
+use crate::session::{Said, Session, Stop};
 
 const MOST_RESULT_BYTES: usize = 64 << 10;
 /// The most that the model APIs take.
 const MOST_TOOLS: usize = 128;
-
-/// What a tool says, or what went wrong. Either way the model is told.
-pub type Said = Result<String, String>;
 
 enum Source {
     AskUser,

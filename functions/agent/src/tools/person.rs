@@ -1,16 +1,16 @@
 //! Calls that need a person: `ask_user`, and approvals.
 
 use genai::chat::Tool;
-use hookgate_core::id::RequestId;
+use hookgate_core::base::id::RequestId;
+use hookgate_core::base::text::clip;
+use hookgate_core::payload::sanitize::clean;
 use hookgate_core::records::RETENTION;
 use hookgate_core::records::request::{Request, RequestKind, RequestStatus};
 use hookgate_core::records::run::{FailureKind, Run};
 use hookgate_core::records::step::ToolCall;
-use hookgate_core::sanitize::{clean, clip};
 use serde_json::json;
 
-use super::Said;
-use crate::session::{Session, Stop};
+use crate::session::{Said, Session, Stop};
 
 pub const NAME: &str = "ask_user";
 

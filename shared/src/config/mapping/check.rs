@@ -1,12 +1,13 @@
 //! What the types of a mapping cannot say.
 
 use super::{AuthMode, HookAction, Mapping};
+use crate::Invalid;
+use crate::base::address::Allowed;
+use crate::base::id::check_name;
 use crate::config::{Config, Deliver, check_filled};
-use crate::egress::Allowed;
-use crate::id::check_name;
+use crate::payload::body::MOST_BODY_BYTES;
+use crate::payload::event_type::{OWN_TYPES, check_patterns};
 use crate::provider::{Provider, Scheme};
-use crate::records::event::{OWN_TYPES, check_patterns};
-use crate::{Invalid, web};
 
 impl Mapping {
     pub(in crate::config) fn check(&self, config: &Config, allowed: &Allowed) -> Result<(), Invalid> {
@@ -17,7 +18,7 @@ impl Mapping {
             "belongs to a built-in hook; choose another",
         )?;
         self.check_auth(config)?;
-        Invalid::unless_in(self.max_payload_size, 1..=web::MOST_BODY_BYTES, "maxPayloadSize")?;
+        Invalid::unless_in(self.max_payload_size, 1..=MOST_BODY_BYTES, "maxPayloadSize")?;
         Invalid::unless_in(self.rate_limit, 1..=1000, "rateLimit")?;
         if let Some(events) = &self.events {
             check_patterns(events, "events")?;

@@ -12,11 +12,11 @@ use utoipa::ToSchema;
 pub use self::reading::Reading;
 use super::options::text_or_number;
 use super::{Channel, Config, Deliver, MemoryPreset, RunOptions, Tier};
-use crate::filter::Filter;
-use crate::json::keywords;
+use crate::base::json::keywords;
+use crate::base::secret::Secret;
+use crate::payload::filter::Filter;
+use crate::payload::template::Template;
 use crate::provider::{Preset, Provider, Scheme};
-use crate::secret::Secret;
-use crate::template::Template;
 
 #[serde_with::skip_serializing_none]
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]

@@ -6,13 +6,13 @@ use http::HeaderMap;
 use serde_json::Value;
 
 use super::{HookAction, Mapping};
-use crate::body::Body;
+use crate::base::id::{ChatId, RunId, UserId};
 use crate::config::{MemoryPreset, RunOptions};
-use crate::id::{ChatId, RunId, UserId};
+use crate::payload::body::Body;
+use crate::payload::event_type::any_covers;
+use crate::payload::sanitize;
+use crate::payload::template::Sources;
 use crate::provider::Preset;
-use crate::records::event::any_covers;
-use crate::sanitize;
-use crate::template::Sources;
 
 /// What a mapping makes of a request.
 #[derive(Debug)]

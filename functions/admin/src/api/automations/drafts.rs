@@ -2,10 +2,11 @@
 
 use axum::Json;
 use axum::extract::State;
+use hookgate_core::Invalid;
+use hookgate_core::base::id::{ChatId, RunId};
 use hookgate_core::config::{MemoryPreset, RunOptions, Tier};
-use hookgate_core::id::{ChatId, RunId};
+use hookgate_core::payload::sanitize;
 use hookgate_core::records::run::{Origin, Run, RunKind, RunStatus};
-use hookgate_core::{Invalid, sanitize};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};

@@ -1,10 +1,12 @@
 //! What an `automation.json` must hold, and what its webhook trigger asks for.
 
-use hookgate_core::id::check_name;
+use hookgate_core::Invalid;
+use hookgate_core::base::id::check_name;
+use hookgate_core::base::json;
+use hookgate_core::base::secret::Digest;
+use hookgate_core::base::text::clip;
+use hookgate_core::payload::schema::Schema;
 use hookgate_core::records::automation::{Automation, Webhook, is_webhook};
-use hookgate_core::schema::Schema;
-use hookgate_core::secret::Digest;
-use hookgate_core::{Invalid, json, sanitize};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
@@ -97,9 +99,7 @@ pub fn warnings(automation: &Automation) -> Vec<String> {
     let others =
         triggers(automation).filter(|trigger| !is_webhook(trigger)).filter_map(|trigger| trigger["kind"].as_str());
     others
-        .map(|kind| {
-            format!("the `{}` trigger is kept but does not fire; only a webhook does", sanitize::clip(kind, 64))
-        })
+        .map(|kind| format!("the `{}` trigger is kept but does not fire; only a webhook does", clip(kind, 64)))
         .collect()
 }
 

@@ -4,12 +4,16 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
-use hookgate_core::clock::Timestamp;
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{ChatId, MediaId, MessageId};
+use hookgate_core::Invalid;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::headers::header_value;
+use hookgate_core::base::id::{ChatId, MediaId, MessageId};
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::payload::body::{self, MOST_BODY_BYTES};
+use hookgate_core::payload::sanitize;
+use hookgate_core::platform::web;
+use hookgate_core::records::Changes;
 use hookgate_core::records::chat::{CHAT_RETENTION, Media, Message, Role};
-use hookgate_core::store::Changes;
-use hookgate_core::{Invalid, body, sanitize, web};
 use http::HeaderMap;
 use http::header::{CONTENT_DISPOSITION, CONTENT_SECURITY_POLICY, CONTENT_TYPE};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
@@ -88,7 +92,7 @@ async fn upload_media(
     headers: HeaderMap,
     file: Body,
 ) -> WithStatus<MediaView> {
-    let file = web::read_body(file, web::MOST_BODY_BYTES).await?;
+    let file = web::read_body(file, MOST_BODY_BYTES).await?;
     find_chat(&admin, &caller.org, &chat).await?;
     let filename = upload.filename.map(|name| sanitize::clean(&name).into_owned());
     let content_type =
@@ -153,9 +157,9 @@ async fn download_media(
     let disposition =
         format!("{}; filename*=UTF-8''{filename}", if media.is_image() { "inline" } else { "attachment" });
     let headers = [
-        (CONTENT_TYPE, web::header_value(&media.content_type)),
-        (CONTENT_DISPOSITION, web::header_value(&disposition)),
-        (CONTENT_SECURITY_POLICY, web::header_value("sandbox; default-src 'none'")),
+        (CONTENT_TYPE, header_value(&media.content_type)),
+        (CONTENT_DISPOSITION, header_value(&disposition)),
+        (CONTENT_SECURITY_POLICY, header_value("sandbox; default-src 'none'")),
     ];
     Ok((headers, bytes).into_response())
 }

@@ -2,14 +2,15 @@
 
 use axum::Json;
 use axum::extract::State;
-use hookgate_core::clock::Timestamp;
+use hookgate_core::Invalid;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::id::{ChatId, MediaId, MessageId, RunId, UserId};
 use hookgate_core::config::{MemoryPreset, RunOptions, Tier};
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{ChatId, MediaId, MessageId, RunId, UserId};
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::payload::sanitize;
+use hookgate_core::records::Changes;
 use hookgate_core::records::chat::{Message, Role};
 use hookgate_core::records::run::{MOST_OUTPUT_BYTES, Origin, Run, RunKind};
-use hookgate_core::store::Changes;
-use hookgate_core::{Invalid, sanitize};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;

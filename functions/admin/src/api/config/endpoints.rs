@@ -5,11 +5,12 @@
 use std::collections::HashMap;
 
 use hookgate_core::Invalid;
-use hookgate_core::config::{Config, ConfigRecord, EndpointSpec};
-use hookgate_core::id::{EndpointId, OrgId};
+use hookgate_core::base::id::{EndpointId, OrgId};
+use hookgate_core::config::{Config, EndpointSpec};
+use hookgate_core::records::config::ConfigRecord;
 use hookgate_core::records::directory::MOST_ENDPOINTS;
 use hookgate_core::records::endpoint::Endpoint;
-use hookgate_core::store::{Changes, Key, Record, Revision};
+use hookgate_core::records::{Changes, Key, Record, Revision};
 
 use super::Current;
 use crate::Admin;

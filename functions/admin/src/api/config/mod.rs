@@ -6,11 +6,12 @@ mod preview;
 
 use axum::Json;
 use axum::extract::State;
-use hookgate_core::config::{Config, ConfigRecord, Source};
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::OrgId;
-use hookgate_core::store::Revision;
-use hookgate_core::web;
+use hookgate_core::base::headers::header;
+use hookgate_core::base::id::OrgId;
+use hookgate_core::config::Config;
+use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::records::Revision;
+use hookgate_core::records::config::{ConfigRecord, Source};
 use http::header::ETAG;
 use http::{HeaderMap, HeaderName};
 use serde::{Deserialize, Serialize};
@@ -103,7 +104,7 @@ async fn put_config(
     let (source, is_real) = (options.source.unwrap_or_default(), options.dry_run != Some(true));
     let (revision, applied) = until_settled(|| async {
         let current = Current::read(&admin, org).await?;
-        if web::header(&headers, "if-match").is_some_and(|wanted| !is_match(wanted, current.revision)) {
+        if header(&headers, "if-match").is_some_and(|wanted| !is_match(wanted, current.revision)) {
             return Err(ApiError::precondition_failed("the config has changed since it was read; read it again"));
         }
         let config = checked(&admin, org, sent.clone().succeeding(&current.config)?).await?;

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use axum::Json;
 use hookgate_core::Invalid;
-use hookgate_core::body::Body;
+use hookgate_core::base::id::ChatId;
 use hookgate_core::config::{HookAction, Mapping};
-use hookgate_core::id::ChatId;
-use hookgate_core::template::Sources;
+use hookgate_core::payload::body::Body;
+use hookgate_core::payload::template::Sources;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;

@@ -7,13 +7,13 @@ use std::cmp::Reverse;
 
 use axum::Json;
 use axum::extract::State;
+use hookgate_core::base::id::{ChatId, EndpointId, OrgId};
 use hookgate_core::config::EndpointSpec;
-use hookgate_core::gateway::until_settled;
-use hookgate_core::id::{ChatId, EndpointId, OrgId};
+use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::records::chat::Chat;
 use hookgate_core::records::directory::MOST_ENDPOINTS;
 use hookgate_core::records::endpoint::Endpoint;
-use hookgate_core::store::{Changes, Revision, Stored};
+use hookgate_core::records::{Changes, Revision, Stored};
 use http::StatusCode;
 use serde::Deserialize;
 use utoipa::IntoParams;

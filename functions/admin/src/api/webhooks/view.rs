@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 
 use hookgate_core::Invalid;
-use hookgate_core::clock::Timestamp;
-use hookgate_core::config::{EndpointSpec, Format, RetryPolicy, is_credential};
-use hookgate_core::filter::Filter;
-use hookgate_core::id::{ChatId, EndpointId, OrgId};
-use hookgate_core::json::present;
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::headers::is_credential;
+use hookgate_core::base::id::{ChatId, EndpointId, OrgId};
+use hookgate_core::base::json::present;
+use hookgate_core::base::secret::{MARKER, Secret};
+use hookgate_core::config::{EndpointSpec, Format, RetryPolicy};
+use hookgate_core::payload::filter::Filter;
+use hookgate_core::platform::vault::Vault;
 use hookgate_core::records::endpoint::Endpoint;
-use hookgate_core::secret::{MARKER, Secret};
-use hookgate_core::vault::Vault;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 

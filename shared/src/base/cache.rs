@@ -1,0 +1,46 @@
+//! A small cache for what is read on every request.
+
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::clock::Timestamp;
+
+/// The longest that a config or an API key is trusted without reading it again.
+pub const FRESH: Duration = Duration::from_secs(5);
+
+/// Keys can come from outside, so a full cache starts afresh.
+const MOST_ENTRIES: usize = 1000;
+
+/// Locks a mutex whose data stays sound if a holder panics.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub struct Cache<K, V>(Mutex<HashMap<K, (Timestamp, V)>>);
+
+impl<K, V> Default for Cache<K, V> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<K: Eq + Hash, V: Clone> Cache<K, V> {
+    /// The value, if it was read less than `max_age` before `now`.
+    pub fn get(&self, key: &K, now: Timestamp, max_age: Duration) -> Option<V> {
+        lock(&self.0).get(key).filter(|(read_at, _)| now.since(*read_at) < max_age).map(|(_, value)| value.clone())
+    }
+
+    /// `read_at` is when the read began. A read that began before the cached one does not replace it.
+    pub fn insert(&self, key: K, read_at: Timestamp, value: V) {
+        let mut entries = lock(&self.0);
+        if entries.get(&key).is_some_and(|(newer, _)| *newer > read_at) {
+            return;
+        }
+        if entries.len() >= MOST_ENTRIES {
+            entries.clear();
+        }
+        entries.insert(key, (read_at, value));
+    }
+}

@@ -1,0 +1,53 @@
+//! Reading and checking HTTP headers.
+
+use http::{HeaderMap, HeaderName, HeaderValue};
+
+use crate::Invalid;
+
+/// Headers that belong to the connection, and so not to the user.
+const RESERVED_HEADERS: [&str; 11] = [
+    "host",
+    "content-length",
+    "connection",
+    "keep-alive",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "proxy-connection",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+
+pub fn header<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    std::str::from_utf8(headers.get(name)?.as_bytes()).ok().map(str::trim).filter(|value| !value.is_empty())
+}
+
+/// Any text as a header value: what is not printable ASCII is percent-encoded.
+pub fn header_value(text: &str) -> HeaderValue {
+    let encoded = percent_encoding::utf8_percent_encode(text, percent_encoding::CONTROLS).to_string();
+    HeaderValue::try_from(encoded).unwrap_or(HeaderValue::from_static(""))
+}
+
+/// A header that a user wants sent.
+pub fn check_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue), Invalid> {
+    let shown = crate::base::text::clip(name, 100);
+    let header = HeaderName::try_from(name).map_err(|_| Invalid::new(shown.as_ref(), "is not a header name"))?;
+    Invalid::unless(
+        !RESERVED_HEADERS.contains(&header.as_str()),
+        &shown,
+        "belongs to the connection and cannot be set",
+    )?;
+    Invalid::if_over(name.len() + value.len(), 4096, "bytes", &shown)?;
+    let value = HeaderValue::try_from(value)
+        .map_err(|_| Invalid::new(shown, "must be printable ASCII, with no line breaks"))?;
+    Ok((header, value))
+}
+
+/// Whether a custom header's name suggests a credential, whose value is then never shown again.
+pub fn is_credential(header: &str) -> bool {
+    let header = header.to_ascii_lowercase();
+    ["auth", "token", "key", "secret", "password", "cookie", "credential", "signature"]
+        .iter()
+        .any(|word| header.contains(word))
+}

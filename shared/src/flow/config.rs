@@ -1,0 +1,55 @@
+//! Reading and saving an organization's config, through a cache.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::base::cache::FRESH;
+use crate::base::id::OrgId;
+use crate::config::Config;
+use crate::records::config::{ConfigRecord, Source};
+use crate::records::{Revision, Stored};
+use crate::{Gateway, Result};
+
+impl Gateway {
+    /// The organization's config, at most five seconds old. One that has none gets the empty config.
+    pub async fn config(&self, org: &OrgId) -> Result<Arc<Config>> {
+        self.config_within(org, FRESH).await
+    }
+
+    /// The organization's config, at most `max_age` old.
+    pub async fn config_within(&self, org: &OrgId, max_age: Duration) -> Result<Arc<Config>> {
+        match self.config_cache().get(org, self.clock.now(), max_age) {
+            Some(config) => Ok(config),
+            None => {
+                let read_at = self.clock.now();
+                let record = self.store.get(&ConfigRecord::key_of(org)).await?;
+                self.cache_config(org, record, read_at)
+            }
+        }
+    }
+
+    pub(crate) fn cache_config(
+        &self,
+        org: &OrgId,
+        record: Option<Stored<ConfigRecord>>,
+        read_at: crate::base::clock::Timestamp,
+    ) -> Result<Arc<Config>> {
+        let config = Arc::new(record.map(|record| record.open(&self.vault)).transpose()?.unwrap_or_default());
+        self.config_cache().insert(org.clone(), read_at, config.clone());
+        Ok(config)
+    }
+
+    /// Replaces the config that was read at `read`. `config` must have been through [`Config::succeeding`].
+    pub async fn save_config(
+        &self,
+        org: &OrgId,
+        config: Config,
+        source: Source,
+        read: Option<Revision>,
+    ) -> Result<Revision> {
+        let record = ConfigRecord::seal(&self.vault, org, config.clone(), source)?;
+        let revision = self.write(|changes| changes.save(&record, read)).await?;
+        self.config_cache().insert(org.clone(), self.clock.now(), Arc::new(config));
+        Ok(revision)
+    }
+}

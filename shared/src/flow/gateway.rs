@@ -1,0 +1,157 @@
+//! The handle that every function works through.
+
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+
+use crate::base::cache::Cache;
+use crate::base::clock::Clock;
+use crate::base::id::OrgId;
+use crate::config::Config;
+use crate::platform::directory::Directory;
+use crate::platform::egress::Egress;
+use crate::platform::invoke::{Answer, Invocation};
+use crate::platform::queue::{LONGEST_DELAY, Queue};
+use crate::platform::settings::Settings;
+use crate::platform::store::{Store, back_off};
+use crate::platform::vault::Vault;
+use crate::records::directory::Endpoints;
+use crate::records::{Changes, Work};
+use crate::{Error, Result};
+
+/// A Lambda invoke, or a function call. The work goes on if the caller stops waiting.
+pub trait Invoker: Send + Sync {
+    fn invoke<'a>(&'a self, gateway: &'a Gateway, invocation: Invocation) -> BoxFuture<'a, Result<Answer>>;
+}
+
+/// What a gateway is made of.
+pub struct Parts {
+    pub store: Store,
+    pub queue: Arc<dyn Queue>,
+    pub invoker: Box<dyn Invoker>,
+    pub vault: Vault,
+    pub clock: Clock,
+    pub settings: Settings,
+}
+
+struct Inner {
+    parts: Parts,
+    egress: Egress,
+    configs: Cache<OrgId, Arc<Config>>,
+    endpoints: Directory,
+    instance: u32,
+}
+
+/// One instance of the gateway. Clones are cheap and share it.
+#[derive(Clone)]
+pub struct Gateway(Arc<Inner>);
+
+impl Deref for Gateway {
+    type Target = Parts;
+
+    fn deref(&self) -> &Parts {
+        &self.0.parts
+    }
+}
+
+impl Gateway {
+    pub fn new(parts: Parts) -> Self {
+        let egress = Egress::new(parts.settings.egress_allow.clone());
+        Self(Arc::new(Inner {
+            parts,
+            egress,
+            configs: Default::default(),
+            endpoints: Default::default(),
+            instance: rand::random(),
+        }))
+    }
+
+    pub fn egress(&self) -> &Egress {
+        &self.0.egress
+    }
+
+    pub(crate) fn config_cache(&self) -> &Cache<OrgId, Arc<Config>> {
+        &self.0.configs
+    }
+
+    /// The organization's endpoints, as they were at some time during this call.
+    pub async fn endpoints(&self, org: &OrgId) -> Result<Endpoints> {
+        self.0.endpoints.endpoints(&self.store, org, self.clock.now()).await
+    }
+
+    pub(crate) fn instance(&self) -> u32 {
+        self.0.instance
+    }
+
+    /// Stores `changes` with the events that they announce, then queues their jobs.
+    /// Once this returns `Ok` the work will be done: a job that fails to send is left to the sweep.
+    pub async fn commit(&self, mut changes: Changes) -> Result<()> {
+        let notices = std::mem::take(&mut changes.notices);
+        if let Some(first) = notices.first() {
+            let endpoints = self.endpoints(&first.org).await?;
+            for event in notices.into_iter().map(|notice| notice.into_event(self.clock.moment())) {
+                if endpoints.iter().any(|endpoint| endpoint.subscribes_to(&event)) {
+                    changes.start(&event);
+                }
+            }
+        }
+        let work = std::mem::take(&mut changes.work);
+        self.store.apply(changes).await?;
+        if let Err(error) = self.enqueue(work).await {
+            tracing::warn!(%error, "stored but not queued; the sweep will send it");
+        }
+        Ok(())
+    }
+
+    /// Commits what `build` asks for.
+    pub async fn write<T>(&self, build: impl FnOnce(&mut Changes) -> T) -> Result<T> {
+        let mut changes = Changes::new();
+        let built = build(&mut changes);
+        self.commit(changes).await.map(|()| built)
+    }
+
+    /// Queues each job to arrive when it is due, or at the next hop towards then.
+    pub async fn enqueue(&self, work: impl IntoIterator<Item = Work>) -> Result<()> {
+        let now = self.clock.now();
+        let jobs: Vec<(_, Duration)> =
+            work.into_iter().map(|work| (work.job, work.due.time.since(now).min(LONGEST_DELAY))).collect();
+        if jobs.is_empty() { Ok(()) } else { self.queue.send(jobs).await }
+    }
+}
+
+/// An error type that can hold a lost conditional write.
+pub trait MayConflict {
+    fn is_conflict(&self) -> bool;
+}
+
+impl MayConflict for Error {
+    fn is_conflict(&self) -> bool {
+        matches!(self, Self::Conflict)
+    }
+}
+
+/// Repeats a read-decide-write step for as long as it loses to other writers, within reason.
+pub async fn until_settled<T, E: MayConflict, F: Future<Output = Result<T, E>>>(
+    mut step: impl FnMut() -> F,
+) -> Result<T, E> {
+    const TRIES: u32 = 20;
+    for round in 1..TRIES {
+        match step().await {
+            Err(error) if error.is_conflict() => {}
+            settled => return settled,
+        }
+        back_off(round).await;
+    }
+    step().await
+}
+
+/// Whether a conditional write won.
+pub fn won<T>(written: Result<T>) -> Result<bool> {
+    match written {
+        Ok(_) => Ok(true),
+        Err(Error::Conflict) => Ok(false),
+        Err(error) => Err(error),
+    }
+}

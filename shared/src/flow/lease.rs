@@ -1,0 +1,142 @@
+//! Leases: one worker at a time on a chat, or on a user's memory.
+//!
+//! A lease is a record that expires. Its holder renews it while working and makes every write
+//! depend on it, so a worker that stalled cannot write after another has taken over.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::gateway::won;
+use crate::base::clock::Timestamp;
+use crate::base::id::{ChatId, OrgId, UserId};
+use crate::records::{Changes, Key, Record, Stored};
+use crate::{Error, Gateway, Result};
+
+/// How long a crashed worker keeps others out. Below the runs queue's visibility timeout, so that
+/// the message comes back to a free chat.
+pub const TERM: Duration = Duration::from_secs(30);
+const RENEW_EVERY: Duration = Duration::from_secs(10);
+
+/// What a lease is on.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Scope(String);
+
+impl Scope {
+    pub fn chat(org: &OrgId, chat: &ChatId) -> Self {
+        Self(format!("{org}#lease#chat#{chat}"))
+    }
+
+    pub fn memory(org: &OrgId, user: &UserId) -> Self {
+        Self(format!("{org}#lease#memory#{user}"))
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Claim {
+    scope: Scope,
+    /// Set while the scope is only kept free for a job whose worker has not started.
+    reserved_for: Option<String>,
+    instance: u32,
+    until: Timestamp,
+}
+
+impl Record for Claim {
+    fn key(&self) -> Key {
+        Key::new(&self.scope.0, "lease")
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.until)
+    }
+}
+
+/// A lease that this worker holds.
+pub struct Lease {
+    gateway: Gateway,
+    claim: Stored<Claim>,
+}
+
+impl Lease {
+    /// Takes the lease for the job `job`, unless another worker has it.
+    pub async fn acquire(gateway: &Gateway, scope: Scope, job: &str) -> Result<Option<Self>> {
+        Self::claim(gateway, scope, None, job).await
+    }
+
+    /// Keeps the scope free for `job`, whose worker then acquires it as usual.
+    pub async fn reserve(gateway: &Gateway, scope: Scope, job: &str) -> Result<Option<Self>> {
+        Self::claim(gateway, scope, Some(job.to_owned()), job).await
+    }
+
+    async fn claim(gateway: &Gateway, scope: Scope, reserved_for: Option<String>, job: &str) -> Result<Option<Self>> {
+        let claim = Claim { scope, reserved_for, instance: gateway.instance(), until: gateway.clock.now() + TERM };
+        let mut written = gateway.write(|changes| changes.create(&claim)).await;
+        if matches!(written, Err(Error::Conflict)) {
+            let current = gateway.store.get::<Claim>(&claim.key()).await?;
+            let yields = |current: &Stored<Claim>| {
+                current.reserved_for.as_deref() == Some(job)
+                    || (gateway.settings.sole_instance && current.instance != claim.instance)
+            };
+            if current.as_ref().is_none_or(yields) {
+                written = gateway.write(|changes| changes.save(&claim, current.map(|current| current.revision))).await;
+            }
+        }
+        match written {
+            Ok(revision) => Ok(Some(Self { gateway: gateway.clone(), claim: Stored { record: claim, revision } })),
+            Err(Error::Conflict) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Commits `changes` if the lease is still this worker's.
+    pub async fn commit(&self, mut changes: Changes) -> Result<()> {
+        changes.require(self.claim.key(), Some(self.claim.revision));
+        self.fenced(changes).await
+    }
+
+    /// Commits `changes` and gives up the lease in the same write.
+    pub async fn commit_and_release(&self, mut changes: Changes) -> Result<()> {
+        changes.delete(&self.claim);
+        self.fenced(changes).await
+    }
+
+    /// Gives up the lease. If that fails it runs out by itself.
+    pub async fn release(&self) {
+        if let Err(error) = won(self.gateway.write(|changes| changes.delete(&self.claim)).await) {
+            tracing::warn!(%error, "a lease was left to run out");
+        }
+    }
+
+    /// Runs `work` while renewing the lease, and drops it if the lease is lost.
+    pub async fn hold<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        tokio::select! {
+            done = work => done,
+            () = self.renew_until_lost() => Err(Error::LeaseLost),
+        }
+    }
+
+    async fn renew_until_lost(&self) {
+        let mut claim = self.claim.clone();
+        loop {
+            self.gateway.clock.sleep_until(self.gateway.clock.now() + RENEW_EVERY).await;
+            claim.until = self.gateway.clock.now() + TERM;
+            match self.gateway.write(|changes| changes.renew(&claim)).await {
+                Ok(()) => {}
+                Err(Error::Conflict) => return,
+                Err(error) => tracing::warn!(%error, "a lease was not renewed"),
+            }
+        }
+    }
+
+    async fn fenced(&self, changes: Changes) -> Result<()> {
+        if won(self.gateway.commit(changes).await)? {
+            return Ok(());
+        }
+        let current = self.gateway.store.get_even_expired::<Claim>(&self.claim.key()).await?;
+        Err(if current.is_some_and(|current| current.revision == self.claim.revision) {
+            Error::Conflict
+        } else {
+            Error::LeaseLost
+        })
+    }
+}

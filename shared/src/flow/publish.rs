@@ -1,0 +1,40 @@
+//! Publishing an event, and keeping it for as long as its deliveries need it.
+
+use super::gateway::{until_settled, won};
+use crate::base::clock::Timestamp;
+use crate::base::id::{ChatId, EventId, OrgId};
+use crate::records::event::Event;
+use crate::records::{PARTS_RETENTION, RETENTION};
+use crate::{Gateway, Result};
+
+impl Gateway {
+    /// Stores and queues an event. If `id` was published before, nothing happens.
+    pub async fn publish(
+        &self,
+        org: &OrgId,
+        id: &EventId,
+        kind: String,
+        chat: Option<ChatId>,
+        payload: String,
+    ) -> Result<()> {
+        let payload = self.store.stash(payload, PARTS_RETENTION).await?;
+        let event = Event { chat, ..Event::new(org.clone(), id.clone(), kind, payload, self.clock.moment()) };
+        won(self.write(|changes| changes.start(&event)).await).map(drop)
+    }
+
+    /// Makes sure that an event outlasts work on it that is due at `due`.
+    pub async fn keep_event(&self, org: &OrgId, id: &EventId, due: Timestamp) -> Result<()> {
+        until_settled(|| async {
+            let Some(mut event) = self.store.get_even_expired::<Event>(&Event::key_of(org, id)).await? else {
+                return Ok(());
+            };
+            if event.kept_until.is_none_or(|until| until >= due + RETENTION / 2) {
+                return Ok(());
+            }
+            self.store.keep(&event.payload, due + PARTS_RETENTION).await?;
+            event.kept_until = Some(due + RETENTION);
+            self.write(|changes| changes.update(&event)).await.map(drop)
+        })
+        .await
+    }
+}

@@ -1,0 +1,65 @@
+//! `when`: an RFC 9535 filter expression on a body, such as `@.amount > 100`.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::path::Path;
+use crate::Invalid;
+use crate::base::text::unquoted;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Filter {
+    source: String,
+    path: Path,
+}
+
+impl Filter {
+    pub fn accepts(&self, body: &Value) -> bool {
+        Subject::new(body.clone()).passes(self)
+    }
+}
+
+/// A body that many filters can read without a copy for each.
+pub struct Subject(Value);
+
+impl Subject {
+    pub fn new(body: Value) -> Self {
+        // A filter selects among children, so the body is made the only child of an array.
+        Self(Value::Array(vec![body]))
+    }
+
+    pub fn passes(&self, filter: &Filter) -> bool {
+        !filter.path.select(&self.0).is_empty()
+    }
+}
+
+impl TryFrom<String> for Filter {
+    type Error = Invalid;
+
+    fn try_from(source: String) -> Result<Self, Invalid> {
+        let (mut expression, mut copied) = (String::new(), 0);
+        // `$` means the body, as `@` does, and not the array around it.
+        for (index, _) in unquoted(&source).filter(|(_, character)| *character == '$') {
+            expression += &source[copied..=index];
+            expression += "[0]";
+            copied = index + 1;
+        }
+        let path = Path::parse(&format!("$[?{expression}{}]", &source[copied..])).map_err(|error| {
+            Invalid::new("", format_args!("{error}; write a filter such as `@.action == 'opened'`"))
+        })?;
+        Ok(Self { source, path })
+    }
+}
+
+impl From<Filter> for String {
+    fn from(filter: Filter) -> Self {
+        filter.source
+    }
+}
+
+impl PartialEq for Filter {
+    fn eq(&self, other: &Self) -> bool {
+        self.source == other.source
+    }
+}

@@ -1,0 +1,61 @@
+//! A batch of SQS messages, each of which succeeds or fails alone.
+
+use std::panic::AssertUnwindSafe;
+
+use aws_lambda_events::sqs::{SqsBatchResponse, SqsEvent, SqsMessage};
+use futures::FutureExt;
+use futures::future::join_all;
+
+use super::Sqs;
+use crate::platform::queue::{Handled, retry_delay};
+use crate::records::job::{Job, Lane};
+use crate::{Error, Result};
+
+pub type Batch = SqsEvent;
+pub type BatchReply = SqsBatchResponse;
+
+/// A job as it came from the queue.
+pub struct Delivered {
+    pub job: Job,
+    pub receipt: String,
+}
+
+impl Sqs {
+    /// Works on all messages at once. Those that fail, panic or are no job at all are reported, so
+    /// they come back, and in the end go to the dead-letter queue.
+    pub async fn consume<F>(&self, lane: Lane, batch: Batch, work: impl Fn(Delivered) -> F) -> BatchReply
+    where
+        F: Future<Output = Result<Handled>>,
+    {
+        let done = join_all(batch.records.iter().map(|message| self.consume_one(lane, message, &work))).await;
+        let mut reply = BatchReply::default();
+        for (message, _) in batch.records.iter().zip(done).filter(|(_, done)| !done) {
+            reply.add_failure(message.message_id.clone().unwrap_or_default());
+        }
+        reply
+    }
+
+    async fn consume_one<F>(&self, lane: Lane, message: &SqsMessage, work: impl Fn(Delivered) -> F) -> bool
+    where
+        F: Future<Output = Result<Handled>>,
+    {
+        let receipt = message.receipt_handle.clone().unwrap_or_default();
+        let handle = async {
+            let job = serde_json::from_str(message.body.as_deref().unwrap_or_default())
+                .map_err(|error| Error::unreadable("a queue message", error))?;
+            work(Delivered { job, receipt: receipt.clone() }).await
+        };
+        match AssertUnwindSafe(handle).catch_unwind().await {
+            Ok(Ok(Handled::Done)) => return true,
+            Ok(Ok(Handled::Busy)) => {}
+            Ok(Err(error)) => {
+                tracing::error!(%error, message_id = message.message_id, "a job failed and will be tried again")
+            }
+            Err(_) => tracing::error!(message_id = message.message_id, "a job panicked and will be tried again"),
+        }
+        let receives =
+            message.attributes.get("ApproximateReceiveCount").and_then(|count| count.parse().ok()).unwrap_or(1);
+        self.hide(lane, &receipt, retry_delay(receives)).await;
+        false
+    }
+}

@@ -1,0 +1,127 @@
+//! The queues on SQS.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
+use aws_types::SdkConfig;
+use futures::future::BoxFuture;
+use futures::{StreamExt, stream};
+
+use super::unset;
+use crate::base::env::variable;
+use crate::base::id::random_hex;
+use crate::platform::queue::Queue;
+use crate::records::job::{Job, Lane};
+use crate::{Error, Result};
+
+/// How long a run's message stays hidden after its worker's last heartbeat.
+pub const VISIBILITY: Duration = Duration::from_secs(45);
+
+const BATCH: usize = 10;
+const BATCHES_AT_ONCE: usize = 8;
+const VARIABLES: [(Lane, &str); 3] = [
+    (Lane::Runs, "HOOKGATE_RUNS_QUEUE"),
+    (Lane::Deliveries, "HOOKGATE_DELIVERIES_QUEUE"),
+    (Lane::DeadDeliveries, "HOOKGATE_DEAD_DELIVERIES_QUEUE"),
+];
+
+pub struct Sqs {
+    client: aws_sdk_sqs::Client,
+    /// A function is told only of the queues that it may use.
+    urls: HashMap<Lane, String>,
+}
+
+impl Sqs {
+    pub fn new(sdk: &SdkConfig, urls: HashMap<Lane, String>) -> Self {
+        Self { client: aws_sdk_sqs::Client::new(sdk), urls }
+    }
+
+    pub(crate) fn from_env(sdk: &SdkConfig) -> Self {
+        Self::new(sdk, VARIABLES.into_iter().filter_map(|(lane, name)| Some((lane, variable(name)?))).collect())
+    }
+
+    /// Makes a received message come back after `time`. If that fails it comes back later.
+    pub async fn hide(&self, lane: Lane, receipt: &str, time: Duration) {
+        let request = self
+            .client
+            .change_message_visibility()
+            .set_queue_url(self.urls.get(&lane).cloned())
+            .receipt_handle(receipt);
+        if let Err(error) = request.visibility_timeout(seconds(time)).send().await {
+            tracing::warn!(error = %Error::service("ChangeMessageVisibility", error), "a message keeps its visibility timeout");
+        }
+    }
+
+    async fn send_batch(&self, lane: Lane, mut entries: Vec<SendMessageBatchRequestEntry>) -> Result<()> {
+        let name = VARIABLES.iter().find(|(known, _)| *known == lane).map_or("", |(_, name)| name);
+        let url = self.urls.get(&lane).ok_or_else(|| Error::service("SendMessage", unset(name)))?;
+        if let [entry] = entries.as_slice() {
+            let request = self
+                .client
+                .send_message()
+                .queue_url(url)
+                .message_body(&entry.message_body)
+                .set_delay_seconds(entry.delay_seconds);
+            let request = request
+                .set_message_group_id(entry.message_group_id.clone())
+                .set_message_deduplication_id(entry.message_deduplication_id.clone());
+            return request.send().await.map(drop).map_err(|error| Error::service("SendMessage", error));
+        }
+        // A 200 can carry entries that failed.
+        for _ in 0..3 {
+            let request = self.client.send_message_batch().queue_url(url).set_entries(Some(entries.clone()));
+            let reply = request.send().await.map_err(|error| Error::service("SendMessageBatch", error))?;
+            entries.retain(|entry| reply.failed().iter().any(|failed| failed.id == entry.id));
+            if entries.is_empty() {
+                return Ok(());
+            }
+        }
+        Err(Error::service("SendMessageBatch", format!("{} messages were refused", entries.len())))
+    }
+}
+
+impl Queue for Sqs {
+    fn send(&self, jobs: Vec<(Job, Duration)>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let mut sent = Ok(());
+            for (lane, _) in VARIABLES {
+                let entries = jobs
+                    .iter()
+                    .filter(|(job, _)| job.lane() == lane)
+                    .enumerate()
+                    .map(|(index, (job, delay))| entry(index, job, *delay));
+                let batches: Vec<_> = entries
+                    .collect::<Result<Vec<_>>>()?
+                    .chunks(BATCH)
+                    .map(|batch| self.send_batch(lane, batch.to_vec()))
+                    .collect();
+                let at_once = if lane == Lane::Runs { 1 } else { BATCHES_AT_ONCE };
+                sent = stream::iter(batches)
+                    .buffer_unordered(at_once)
+                    .collect::<Vec<_>>()
+                    .await
+                    .into_iter()
+                    .fold(sent, Result::and);
+            }
+            sent
+        })
+    }
+}
+
+fn entry(index: usize, job: &Job, delay: Duration) -> Result<SendMessageBatchRequestEntry> {
+    let body = serde_json::to_string(job).map_err(|error| Error::service("encoding a job", error))?;
+    let entry = SendMessageBatchRequestEntry::builder().id(index.to_string()).message_body(body);
+    let entry = match job.lane() {
+        // FIFO swallows a repeated id for five minutes, and a re-send must get through.
+        Lane::Runs => entry.message_group_id(&job.group).message_deduplication_id(random_hex::<16>()),
+        Lane::Deliveries => entry.message_group_id(&job.group).delay_seconds(seconds(delay)),
+        Lane::DeadDeliveries => entry,
+    };
+    entry.build().map_err(|error| Error::service("encoding a job", error))
+}
+
+/// Rounded up, so that nothing arrives early.
+fn seconds(time: Duration) -> i32 {
+    time.as_millis().div_ceil(1000).try_into().unwrap_or(i32::MAX)
+}

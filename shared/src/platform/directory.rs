@@ -1,0 +1,54 @@
+//! An organization's endpoints, always current and seldom read in full.
+//!
+//! A reader checks their marker and reads the endpoints again only if it changed, so a new endpoint misses no event.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use tokio::sync::Mutex;
+
+use super::store::Store;
+use crate::Result;
+use crate::base::cache::Cache;
+use crate::base::clock::Timestamp;
+use crate::base::id::OrgId;
+use crate::records::directory::{Endpoints, Marker};
+use crate::records::{Key, Range, Record, Revision};
+
+#[derive(Default)]
+pub(crate) struct Directory {
+    organizations: Cache<OrgId, Arc<Mutex<Snapshot>>>,
+    tickets: AtomicU64,
+}
+
+#[derive(Default)]
+struct Snapshot {
+    /// Callers with an earlier ticket were already waiting when the marker was last read.
+    ticket: u64,
+    marker: Option<Revision>,
+    endpoints: Endpoints,
+}
+
+impl Directory {
+    /// The organization's endpoints, as they were at some time during this call.
+    pub async fn endpoints(&self, store: &Store, org: &OrgId, now: Timestamp) -> Result<Endpoints> {
+        let ticket = self.tickets.fetch_add(1, Ordering::SeqCst);
+        let snapshot = self.organizations.get(org, now, Duration::MAX).unwrap_or_else(|| {
+            let snapshot = Arc::<Mutex<Snapshot>>::default();
+            self.organizations.insert(org.clone(), now, snapshot.clone());
+            snapshot
+        });
+        let mut snapshot = snapshot.lock().await;
+        if snapshot.ticket <= ticket {
+            let began = self.tickets.load(Ordering::SeqCst);
+            let key = Marker { org: org.clone() }.key();
+            let marker = store.get::<Marker>(&key).await?.map(|marker| marker.revision);
+            if marker != snapshot.marker {
+                snapshot.endpoints = Arc::new(store.range(Range::new(Key::new(key.partition, "endpoint#"))).await?);
+            }
+            (snapshot.ticket, snapshot.marker) = (began, marker);
+        }
+        Ok(snapshot.endpoints.clone())
+    }
+}

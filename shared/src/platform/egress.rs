@@ -1,0 +1,173 @@
+//! The one client for outside requests.
+//!
+//! A literal address is checked in the URL, and a name's addresses as they are resolved for the
+//! connection, so a name cannot change its answer in between. It follows no redirect, ignores
+//! proxy variables, and caps time and reply size.
+
+use std::net::SocketAddr;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
+use reqwest::dns::{Addrs, Name, Resolve, Resolving};
+use url::Url;
+
+use crate::base::address::{Allowed, Refusal};
+use crate::base::clock::{DAY, Timestamp};
+use crate::base::error::chain;
+use crate::base::headers::check_header;
+use crate::base::secret::Secret;
+use crate::provider::signing;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Why no reply came. It never holds the URL, which may hold a token.
+#[derive(Debug, thiserror::Error)]
+pub enum SendError {
+    #[error("the URL is refused: {0}")]
+    Refused(#[from] Refusal),
+    #[error("timed out after {} ms", .0.as_millis())]
+    Timeout(Duration),
+    #[error("{0}")]
+    Network(String),
+}
+
+pub struct Outbound {
+    pub method: Method,
+    pub url: String,
+    pub headers: HeaderMap,
+    pub body: bytes::Bytes,
+    pub timeout: Duration,
+    /// How much of the reply's body to read.
+    pub reply_limit: usize,
+}
+
+impl Outbound {
+    pub fn post_json(url: &str, body: impl Into<bytes::Bytes>, timeout: Duration, reply_limit: usize) -> Self {
+        let headers =
+            HeaderMap::from_iter([(http::header::CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
+        Self { method: Method::POST, url: url.to_owned(), headers, body: body.into(), timeout, reply_limit }
+    }
+
+    /// Adds the headers of Standard Webhooks, for the message `id`.
+    pub fn signed(self, secrets: &[Secret], id: &str, now: Timestamp) -> Self {
+        let headers = signing::standard_headers(secrets, id, now, &self.body);
+        self.with_headers(headers)
+    }
+
+    /// Sets headers, replacing earlier ones of the same name. They were checked when they were saved.
+    pub fn with_headers(mut self, headers: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> Self {
+        for (name, value) in headers {
+            if let Ok((name, value)) = check_header(name.as_ref(), value.as_ref()) {
+                self.headers.insert(name, value);
+            }
+        }
+        self
+    }
+}
+
+#[derive(Debug)]
+pub struct Reply {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+    /// The body went past the limit, or broke off.
+    pub cut: bool,
+}
+
+pub struct Egress {
+    allowed: Allowed,
+    /// Made on first use: loading the root certificates would slow functions that call nobody.
+    clients: [OnceLock<Result<reqwest::Client, String>>; 2],
+}
+
+impl Egress {
+    pub fn new(allowed: Allowed) -> Self {
+        Self { allowed, clients: Default::default() }
+    }
+
+    /// The client for `url`, for libraries that send by themselves. They must cap what they read.
+    pub fn client_for(&self, url: &str) -> Result<(reqwest::Client, Url), SendError> {
+        let url = self.allowed.check_url(url)?;
+        let encrypted = url.scheme() == "https";
+        let client = self.clients[usize::from(encrypted)].get_or_init(|| {
+            let resolver = Arc::new(GuardedResolver { allowed: self.allowed.clone(), encrypted });
+            let builder = client_builder().dns_resolver(resolver).redirect(reqwest::redirect::Policy::none());
+            if encrypted { builder } else { builder.tls_certs_only([]) }.build().map_err(|error| chain(&error))
+        });
+        Ok((client.clone().map_err(SendError::Network)?, url))
+    }
+
+    pub async fn send(&self, outbound: Outbound) -> Result<Reply, SendError> {
+        let (client, url) = self.client_for(&outbound.url)?;
+        let request = client
+            .request(outbound.method, url)
+            .headers(outbound.headers)
+            .body(outbound.body)
+            .timeout(outbound.timeout);
+        let mut response = request.send().await.map_err(|error| match error.is_timeout() {
+            true => SendError::Timeout(outbound.timeout),
+            false => SendError::Network(chain(&error.without_url())),
+        })?;
+        let mut body = Vec::new();
+        let cut = loop {
+            match response.chunk().await {
+                Ok(Some(chunk)) if body.len() + chunk.len() <= outbound.reply_limit => body.extend(chunk),
+                Ok(Some(chunk)) => {
+                    body.extend(&chunk[..outbound.reply_limit - body.len()]);
+                    break true;
+                }
+                Ok(None) => break false,
+                Err(_) => break true,
+            }
+        };
+        Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body, cut })
+    }
+}
+
+/// A client on the tree's one TLS stack, with no proxy and no address guard.
+pub fn client_builder() -> reqwest::ClientBuilder {
+    // This fails only when a provider is installed already.
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange, but it is small and starts 50 ms sooner")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    reqwest::Client::builder()
+        .no_proxy()
+        .connect_timeout(CONNECT_TIMEOUT)
+        .user_agent(concat!("hookgate/", env!("CARGO_PKG_VERSION")))
+}
+
+/// How long `Retry-After` asks for, up to a day.
+pub fn retry_after(headers: &HeaderMap, now: Timestamp) -> Option<Duration> {
+    let value = crate::base::headers::header(headers, "retry-after")?;
+    let until_date = || Some(Timestamp::from_http_date(value)?.since(now));
+    value.parse().ok().and_then(wait_of).or_else(until_date).map(|wait| wait.min(DAY))
+}
+
+/// A wait that another server asked for, up to a day.
+pub fn wait_of(seconds: f64) -> Option<Duration> {
+    (seconds >= 0.0).then(|| Duration::from_secs_f64(seconds.min(DAY.as_secs_f64())))
+}
+
+struct GuardedResolver {
+    allowed: Allowed,
+    /// Without TLS, only the allowed ranges may be reached.
+    encrypted: bool,
+}
+
+impl Resolve for GuardedResolver {
+    fn resolve(&self, name: Name) -> Resolving {
+        let (allowed, encrypted) = (self.allowed.clone(), self.encrypted);
+        Box::pin(async move {
+            let check = |socket: &SocketAddr| match allowed.check_address(socket.ip()) {
+                Ok(()) if !encrypted && !allowed.lists(socket.ip()) => Err(Refusal::NotHttps),
+                checked => checked,
+            };
+            let (usable, refused): (Vec<_>, Vec<_>) =
+                tokio::net::lookup_host((name.as_str(), 0)).await?.partition(|socket| check(socket).is_ok());
+            if usable.is_empty() {
+                refused.iter().try_for_each(check)?;
+            }
+            Ok(Box::new(usable.into_iter()) as Addrs)
+        })
+    }
+}

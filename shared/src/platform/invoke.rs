@@ -1,0 +1,23 @@
+//! Calls to the `agent` function for a caller who is waiting.
+
+use serde::{Deserialize, Serialize};
+
+use super::queue::Handled;
+use crate::base::id::{OrgId, RunId};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(tag = "invocation", rename_all = "camelCase")]
+pub enum Invocation {
+    /// Execute a stored run now.
+    Run { org: OrgId, id: RunId },
+    /// Compile a handler without running it.
+    CheckHandler { source: String },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Answer {
+    Handled(Handled),
+    /// The handler's syntax error, with its line.
+    Refused(String),
+}

@@ -1,0 +1,110 @@
+//! The secrets of configs and endpoints, on their way into the vault and out of it.
+
+use std::collections::BTreeMap;
+
+use super::vault::Vault;
+use crate::Result;
+use crate::base::clock::Timestamp;
+use crate::base::id::{EndpointId, OrgId};
+use crate::base::secret::{Sealed, Secret};
+use crate::config::{Config, EndpointSpec};
+use crate::records::config::{ConfigRecord, Source};
+use crate::records::endpoint::Endpoint;
+
+impl ConfigRecord {
+    pub(crate) fn seal(vault: &Vault, org: &OrgId, config: Config, source: Source) -> Result<Self> {
+        let sealed = config.with_secrets(|place, secret| Ok(Secret::new(vault.seal(org, place, secret)?.0)))?;
+        Ok(Self { org: org.clone(), sealed, source })
+    }
+
+    pub fn open(&self, vault: &Vault) -> Result<Config> {
+        self.sealed
+            .clone()
+            .with_secrets(|place, sealed| vault.open(&self.org, place, &Sealed(sealed.expose().to_owned())))
+    }
+}
+
+impl Endpoint {
+    /// A new endpoint, with the spec's secrets sealed.
+    pub fn new(vault: &Vault, org: &OrgId, id: EndpointId, spec: EndpointSpec, now: Timestamp) -> Result<Self> {
+        let seal = |field: &str, secret: &Secret| vault.seal(org, &format!("{id}.{field}"), secret);
+        let headers =
+            spec.custom_headers.iter().map(|(name, value)| Ok((name.clone(), seal(&format!("header.{name}"), value)?)));
+        Ok(Self {
+            secret: spec
+                .secret
+                .as_ref()
+                .filter(|secret| !secret.expose().is_empty())
+                .map(|secret| seal("secret", secret))
+                .transpose()?,
+            headers: headers.collect::<Result<_>>()?,
+            org: org.clone(),
+            id,
+            name: spec.name,
+            url: spec.url,
+            events: spec.events,
+            chat: spec.session_id,
+            when: spec.when,
+            format: spec.format,
+            active: spec.active.unwrap_or(true),
+            retry_policy: spec.retry_policy,
+            rate_limit: spec.rate_limit,
+            timeout_ms: spec.timeout_ms,
+            previous_secret: None,
+            from_config: false,
+            failing: None,
+            disabled_reason: None,
+            created_at: now,
+            updated_at: now,
+        })
+    }
+
+    /// This endpoint changed to `spec`. Its health is forgotten if it moves or is turned back on.
+    pub fn changed_to(&self, vault: &Vault, spec: EndpointSpec, now: Timestamp) -> Result<Self> {
+        let same_secret = spec.secret == self.spec(vault)?.secret;
+        let new = Self::new(vault, &self.org, self.id.clone(), spec, now)?;
+        Ok(Self {
+            previous_secret: self.previous_secret.clone().filter(|_| same_secret),
+            failing: self.failing.filter(|_| new.url == self.url && new.active == self.active),
+            disabled_reason: self.disabled_reason.clone().filter(|_| !new.active),
+            from_config: self.from_config,
+            created_at: self.created_at,
+            ..new
+        })
+    }
+
+    /// The endpoint's settings, with its secrets in clear.
+    pub fn spec(&self, vault: &Vault) -> Result<EndpointSpec> {
+        Ok(EndpointSpec {
+            name: self.name.clone(),
+            url: self.url.clone(),
+            events: self.events.clone(),
+            session_id: self.chat.clone(),
+            when: self.when.clone(),
+            format: self.format,
+            active: Some(self.active),
+            retry_policy: self.retry_policy,
+            rate_limit: self.rate_limit,
+            timeout_ms: self.timeout_ms,
+            secret: self.secret.as_ref().map(|sealed| self.open(vault, "secret", sealed)).transpose()?,
+            custom_headers: self.open_headers(vault)?,
+        })
+    }
+
+    pub fn open_headers(&self, vault: &Vault) -> Result<BTreeMap<String, Secret>> {
+        self.headers
+            .iter()
+            .map(|(name, sealed)| Ok((name.clone(), self.open(vault, &format!("header.{name}"), sealed)?)))
+            .collect()
+    }
+
+    /// The secrets to sign with, the current one first.
+    pub fn signing_secrets(&self, vault: &Vault, now: Timestamp) -> Result<Vec<Secret>> {
+        let previous = self.previous_secret.iter().filter(|(_, until)| now < *until).map(|(sealed, _)| sealed);
+        self.secret.iter().chain(previous).map(|sealed| self.open(vault, "secret", sealed)).collect()
+    }
+
+    fn open(&self, vault: &Vault, field: &str, sealed: &Sealed) -> Result<Secret> {
+        vault.open(&self.org, &format!("{}.{field}", self.id), sealed)
+    }
+}

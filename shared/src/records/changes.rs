@@ -1,0 +1,128 @@
+//! Writes that happen together or not at all, and the jobs that they make due.
+
+use serde_json::Value;
+
+use super::event::Notice;
+use super::{Key, Listing, Record, Revision, Stored, Work};
+use crate::base::clock::Timestamp;
+use crate::base::id::{ChatId, OrgId};
+
+/// A record as it was when its write was asked for.
+pub(crate) struct Written {
+    pub json: serde_json::Result<Vec<u8>>,
+    pub expires_at: Option<Timestamp>,
+    pub work: Option<Work>,
+    pub listing: Option<Listing>,
+}
+
+pub(crate) enum Action {
+    Put(Box<Written>, Revision),
+    Delete,
+    Check,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Expect {
+    Anything,
+    Nothing,
+    Revision(Revision),
+}
+
+pub(crate) struct Write {
+    pub key: Key,
+    pub action: Action,
+    pub expect: Expect,
+}
+
+/// Built up, then handed to `Gateway::commit`. At most 100 writes, each
+/// to another record.
+#[derive(Default)]
+#[must_use = "changes do nothing until they are committed"]
+pub struct Changes {
+    pub(crate) writes: Vec<Write>,
+    pub(crate) work: Vec<Work>,
+    pub(crate) notices: Vec<Notice>,
+}
+
+impl Changes {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Writes a record that must not exist yet.
+    pub fn create(&mut self, record: &impl Record) -> Revision {
+        self.write(record, Revision::random(), Expect::Nothing)
+    }
+
+    /// Writes a record that must not have changed since it was read.
+    pub fn update(&mut self, stored: &Stored<impl Record>) -> Revision {
+        self.save(&stored.record, Some(stored.revision))
+    }
+
+    /// Updates the record that was read at `read`, or creates it if there was none.
+    pub fn save(&mut self, record: &impl Record, read: Option<Revision>) -> Revision {
+        self.write(record, Revision::random(), read.map_or(Expect::Nothing, Expect::Revision))
+    }
+
+    /// Writes a record whatever is there.
+    pub fn put(&mut self, record: &impl Record) -> Revision {
+        self.write(record, Revision::random(), Expect::Anything)
+    }
+
+    /// Like [`update`](Self::update), but the revision stays: it is a lease's fencing token.
+    pub(crate) fn renew(&mut self, stored: &Stored<impl Record>) {
+        self.write(&stored.record, stored.revision, Expect::Revision(stored.revision));
+    }
+
+    /// Deletes a record that must not have changed since it was read.
+    pub fn delete(&mut self, stored: &Stored<impl Record>) {
+        self.writes.push(Write {
+            key: stored.key(),
+            action: Action::Delete,
+            expect: Expect::Revision(stored.revision),
+        });
+    }
+
+    /// Deletes whatever is at `key`.
+    pub fn remove(&mut self, key: Key) {
+        self.writes.push(Write { key, action: Action::Delete, expect: Expect::Anything });
+    }
+
+    /// Makes the other writes depend on `key` being as it was read.
+    pub fn require(&mut self, key: Key, read: Option<Revision>) {
+        self.writes.push(Write { key, action: Action::Check, expect: read.map_or(Expect::Nothing, Expect::Revision) });
+    }
+
+    /// Queues the record's job once the writes are stored.
+    pub fn wake(&mut self, record: &impl Record) {
+        self.work.extend(record.work());
+    }
+
+    /// Creates a record and queues its job.
+    pub fn start(&mut self, record: &impl Record) {
+        self.create(record);
+        self.wake(record);
+    }
+
+    /// Publishes one of the gateway's own events with the writes, if an endpoint wants it.
+    pub fn announce(&mut self, org: &OrgId, kind: &'static str, chat: Option<&ChatId>, payload: Value) {
+        self.notices.push(Notice { org: org.clone(), kind, chat: chat.cloned(), payload, about: None });
+    }
+
+    /// Like [`announce`](Self::announce), for a notice built by hand.
+    pub fn notify(&mut self, notice: Notice) {
+        self.notices.push(notice);
+    }
+
+    fn write(&mut self, record: &impl Record, revision: Revision, expect: Expect) -> Revision {
+        let written = Written {
+            json: serde_json::to_vec(record),
+            expires_at: record.expires_at(),
+            work: record.work(),
+            listing: record.listing(),
+        };
+        let action = Action::Put(Box::new(written), revision);
+        self.writes.push(Write { key: record.key(), action, expect });
+        revision
+    }
+}
