@@ -4,6 +4,7 @@ mod agent;
 mod automations;
 mod cli;
 mod cost;
+mod floors;
 mod inbound;
 mod main_job;
 mod management;
@@ -11,6 +12,7 @@ mod memory;
 mod outbound;
 mod peers;
 mod properties;
+mod released;
 mod reliability;
 
 /// The `hookgate` command line, with an empty environment.
