@@ -4,6 +4,10 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 
 use crate::Invalid;
 
+/// The headers in which senders present a hook's own token.
+pub const TOKEN_HEADERS: [&str; 5] =
+    ["authorization", "cookie", "x-golemcore-token", "x-gitlab-token", "x-telegram-bot-api-secret-token"];
+
 /// Headers that belong to the connection, and so not to the user.
 const RESERVED_HEADERS: [&str; 11] = [
     "host",

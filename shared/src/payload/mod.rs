@@ -4,6 +4,7 @@
 pub mod body;
 pub mod event_type;
 pub mod filter;
+pub mod mask;
 pub mod path;
 pub mod sanitize;
 pub mod schema;

@@ -15,6 +15,7 @@ const MOST_DESCENTS: usize = 3;
 #[derive(Debug, Clone)]
 pub struct Path {
     query: JsonPath,
+    expression: String,
     /// The top-level key under which is all that it reads, where that is plain to see.
     only_key: Option<String>,
 }
@@ -36,7 +37,7 @@ impl Path {
         Invalid::if_over(descents, MOST_DESCENTS, "`..` segments", "")?;
         let query = JsonPath::parse(expression)
             .map_err(|error| Invalid::new("", format_args!("is not valid JSONPath ({error})")))?;
-        Ok(Self { query, only_key: only_key(expression).map(str::to_owned) })
+        Ok(Self { query, expression: expression.to_owned(), only_key: only_key(expression).map(str::to_owned) })
     }
 
     /// A full expression, or a bare one such as `commits[0].author.display name`.
@@ -67,6 +68,16 @@ impl Path {
 
     pub fn select<'a>(&self, value: &'a Value) -> Vec<&'a Value> {
         self.query.query(value).all()
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.expression == "$"
+    }
+
+    /// Whether its last step is the name `key`.
+    pub fn ends_in(&self, key: &str) -> bool {
+        let steps = self.expression.trim_end_matches([']', '\'', '"']);
+        steps.strip_suffix(key).is_some_and(|before| before.ends_with(['.', '\'', '"']))
     }
 
     /// Whether what it selects can depend on an object's top-level `key`.

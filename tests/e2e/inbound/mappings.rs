@@ -16,6 +16,11 @@ async fn a_template_is_filled_in_one_pass() {
         ("{a.d e} {a.d e[1].f} {tags[0]} {tags[*]}", r#"[1,{"f":null}] null x ["x","y"]"#),
         ("{$.tags[?match(@, 'y{1}')]} {$[\"it's\"]} {nope.nope}", "y true <missing>"),
         ("\\{literal} {@header.X-Team} {@event}", "{literal} ops <missing>"),
+        (
+            r#"{nope || a.d e[1].f || tags[1] || "no"} {nope||'a || b'} {nope || 0} {nope || @header.x-team}"#,
+            "y a || b 0 ops",
+        ),
+        ("{$.tags[?@ == 'x' || @ == 'z'] || n} {nope || nor} {a ||}", "x <missing> <missing>"),
         ("{$}", body),
         (" ", body),
     ];
@@ -103,6 +108,27 @@ async fn a_payload_cannot_pick_another_chat() {
     assert_eq!(chat("webhook:default".to_owned()).await, "hook:in:webhook:default");
     let long = [chat(format!("{}\n1", "x".repeat(999))).await, chat(format!("{}\n2", "x".repeat(999))).await];
     assert!(long[0] != long[1] && long.iter().all(|chat| chat.starts_with("hook:in:x") && chat.len() <= 256));
+}
+
+#[tokio::test]
+async fn strangers_whose_requests_do_not_fill_the_chat_id_share_no_chat_and_no_delivery_id() {
+    let model = Model::saying([Say::text("Hello.")]).await;
+    for action in ["wake", "agent"] {
+        let hook = json!({"name": "in", "action": action, "chatId": "tg-{message.chat.id}", "deliveryId": "d-{id}"});
+        let gate = Gate::start(merged(mapping(hook), json!({"models": model.config()}))).await;
+        let mut chats = std::collections::HashSet::new();
+        for unfilled in [json!(null), json!(""), json!(" "), json!([]), json!({})] {
+            for body in [
+                json!({"edited_message": "Ann's words"}),
+                json!({"id": unfilled, "message": {"chat": {"id": unfilled}}}),
+            ] {
+                let run = gate.finished(&gate.hook("in", body).await.run_id()).await;
+                assert!(chats.insert(run["chatId"].to_string()) && !run["chatId"].to_string().contains("missing"));
+            }
+        }
+        assert_eq!(gate.hook("in", json!({"message": {"chat": {"id": 0}}})).await.json()["chatId"], "hook:in:tg-0");
+    }
+    assert!(model.count() >= 20 && model.asked().iter().all(|asked| asked.said_by("user").len() == 1));
 }
 
 #[tokio::test]

@@ -18,6 +18,7 @@ impl Place {
     }
 
     fn parse(placeholder: &str) -> Option<Self> {
+        let placeholder = placeholder.split("||").next()?;
         let is_plain = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "-_ ".contains(c));
         match placeholder.trim().strip_prefix("@header.") {
             Some(name) => is_plain(name).then(|| Self::Header(name.to_owned())),

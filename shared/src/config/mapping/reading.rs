@@ -60,13 +60,15 @@ impl Mapping {
     }
 
     /// A chat id with placeholders stays under the hook's own name, so a payload cannot pick another chat.
+    /// A request that does not fill it gets a fresh chat, never one that a stranger's could share.
     pub fn chat(&self, sources: Sources<'_>) -> ChatId {
         let own = format!("hook:{}", self.name);
+        let within = |name: Option<String>| format!("{own}:{}", name.unwrap_or_else(|| RunId::random().to_string()));
         ChatId::fitting(match self.chat_id.as_ref().filter(|template| !template.is_blank()) {
-            Some(template) if template.has_placeholders() => format!("{own}:{}", template.render(sources)),
+            Some(template) if template.has_placeholders() => within(template.render_whole(sources)),
             Some(template) => template.render(sources),
-            None if self.action == HookAction::Agent => format!("{own}:{}", RunId::random()),
-            None => own,
+            None if self.action == HookAction::Agent => within(None),
+            None => own.clone(),
         })
     }
 

@@ -1,0 +1,36 @@
+//! What placeholders are filled from.
+
+use http::HeaderMap;
+use serde_json::Value;
+
+use crate::payload::mask::Masked;
+
+/// A request.
+#[derive(Clone, Copy)]
+pub struct Sources<'a> {
+    pub body: &'a Value,
+    pub headers: &'a HeaderMap,
+    pub event: Option<&'a str>,
+}
+
+/// A run that has ended.
+pub struct Ended<'a> {
+    pub run_id: &'a str,
+    pub result: Option<&'a str>,
+    pub output: Option<Value>,
+}
+
+/// A request, with what else is known when a template is filled.
+#[derive(Clone, Copy)]
+pub struct Filling<'a> {
+    pub sources: Sources<'a>,
+    /// Read in place of the body by every placeholder that does not name one of its secret fields.
+    pub masked: Option<&'a Masked>,
+    pub ended: Option<&'a Ended<'a>>,
+}
+
+impl<'a> From<Sources<'a>> for Filling<'a> {
+    fn from(sources: Sources<'a>) -> Self {
+        Self { sources, masked: None, ended: None }
+    }
+}
