@@ -147,9 +147,13 @@ impl Client {
     }
 
     pub async fn list(&self, resource: &str, query: &Query<'_>, limit: usize) -> Result<List> {
+        self.list_at(&[resource], query, limit).await
+    }
+
+    pub async fn list_at(&self, path: &[&str], query: &Query<'_>, limit: usize) -> Result<List> {
         let (mut records, mut cursor) = (Vec::new(), None);
         loop {
-            let (page, _) = self.page(resource, query, cursor, limit - records.len()).await?;
+            let (page, _) = self.page(path, query, cursor, limit - records.len()).await?;
             records.extend(page.data);
             if page.next_cursor.is_empty() || records.len() >= limit {
                 return Ok(List { records, has_more: !page.next_cursor.is_empty() });
@@ -161,13 +165,13 @@ impl Client {
     /// A page of at most `limit` records, and the time by the gateway's clock.
     pub async fn page(
         &self,
-        resource: &str,
+        path: &[&str],
         query: &Query<'_>,
         cursor: Option<String>,
         limit: usize,
     ) -> Result<(Page, Timestamp)> {
         let paging = [("cursor", cursor), ("limit", Some(limit.min(PAGE_ENTRIES).to_string()))];
-        self.exchange(self.request(Method::GET, &[resource], &[query, &paging].concat())?).await
+        self.exchange(self.request(Method::GET, path, &[query, &paging].concat())?).await
     }
 
     pub fn request(&self, method: Method, path: &[&str], query: &Query<'_>) -> Result<RequestBuilder> {

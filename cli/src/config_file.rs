@@ -1,9 +1,10 @@
-//! Reads a config file: YAML or JSON, in UTF-8 or UTF-16, with `${NAME}` filled from the environment.
+//! Reads a config file: YAML or JSON, in UTF-8 or UTF-16, with `${NAME}` filled from the environment
+//! and each handler's file in place of its name.
 
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use hookgate_core::Invalid;
 use hookgate_core::config::Config;
 use hookgate_core::payload::body::decode_text;
@@ -14,7 +15,10 @@ const MOST_BYTES: u64 = 2 << 20;
 
 /// The file as JSON that is known to have a config's shape.
 pub fn load(path: &Path) -> Result<Value> {
-    read(path).and_then(resolve).with_context(|| path.display().to_string())
+    read(path)
+        .and_then(resolve)
+        .and_then(|config| with_handlers(config, path))
+        .with_context(|| path.display().to_string())
 }
 
 /// One top-level key of the file, or null. Variables that only the rest uses need not be set.
@@ -25,10 +29,7 @@ pub fn load_part(path: &Path, key: &str) -> Result<Value> {
 
 fn read(path: &Path) -> Result<Value> {
     ensure!(path.exists(), "there is no such file; `hookgate init` writes one, and --config names another");
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MOST_BYTES, "it is larger than {MOST_BYTES} bytes");
-    let text = &decode_text(&bytes, None)?;
+    let text = &text_of(path)?;
     // A snippet of the file could show a secret.
     let options =
         serde_saphyr::options! { with_snippet: false, strict_booleans: true, leading_zero_numbers_as_strings: true };
@@ -55,6 +56,33 @@ fn resolve(mut config: Value) -> Result<Value> {
         }
     }
     Ok(config)
+}
+
+/// This comes after variables are filled, since `${…}` in JavaScript is its own.
+fn with_handlers(mut config: Value, path: &Path) -> Result<Value> {
+    let mappings = config.pointer_mut("/webhooks/mappings").and_then(Value::as_array_mut).into_iter().flatten();
+    for (index, mapping) in mappings.enumerate() {
+        if let Some(name) = mapping["handler"].as_str() {
+            let file = path.with_file_name("").join(name);
+            let source = match file.is_file() {
+                true => text_of(&file).with_context(|| file.display().to_string()),
+                false => Err(anyhow!(
+                    "there is no file {}; write it, or correct its path, which starts at the config's folder",
+                    file.display()
+                )),
+            };
+            mapping["handler"] =
+                json!({"source": source.with_context(|| format!("webhooks.mappings[{index}].handler"))?});
+        }
+    }
+    Ok(config)
+}
+
+fn text_of(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MOST_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MOST_BYTES, "it is larger than {MOST_BYTES} bytes");
+    Ok(decode_text(&bytes, None)?)
 }
 
 /// Where a value is, as errors name it and as a JSON pointer.

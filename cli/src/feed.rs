@@ -32,7 +32,7 @@ impl Feed {
         kind: Option<String>,
         back: Option<Duration>,
     ) -> Result<Self> {
-        let (_, now) = client.page(resource, &[], None, 1).await?;
+        let (_, now) = client.page(&[resource], &[], None, 1).await?;
         let mut feed = Self { resource, kind, memory: Memory::from(now - back.unwrap_or(OVERLAP)) };
         if back.is_none() {
             feed.poll(client).await?;
@@ -45,10 +45,10 @@ impl Feed {
         let since = self.memory.since;
         // Only the list of events takes `since`; the others are read until they pass it.
         let query = [("since", (self.resource == "events").then(|| since.0.to_string())), ("type", self.kind.clone())];
-        let (mut page, began) = client.page(self.resource, &query, None, usize::MAX).await?;
+        let (mut page, began) = client.page(&[self.resource], &query, None, usize::MAX).await?;
         let mut records = std::mem::take(&mut page.data);
         while !page.next_cursor.is_empty() && records.last().is_none_or(|oldest| time_of(oldest) >= since) {
-            page = client.page(self.resource, &query, Some(page.next_cursor), usize::MAX).await?.0;
+            page = client.page(&[self.resource], &query, Some(page.next_cursor), usize::MAX).await?.0;
             records.append(&mut page.data);
         }
         Ok(self.memory.admit(records, began))

@@ -70,7 +70,7 @@ impl Command {
             Self::Demo(options) => demo::run(options).await?,
             Self::Init(options) => init::run(options)?,
             Self::Dev(options) => dev::run(options).await?,
-            Self::Check(options) => check::run(options)?,
+            Self::Check(options) => check::run(options).await?,
             Self::Apply(options) => apply::run(options).await?,
             Self::Send(options) => send::run(options).await?,
             Self::Tail(options) => tail::run(options).await?,

@@ -28,6 +28,11 @@ macro_rules! note {
 
 pub(crate) use {note, say};
 
+/// The `warnings` of one of the API's replies.
+pub fn warnings(reply: &Value) {
+    items(&reply["warnings"]).iter().for_each(|warning| note!("warning: {}", text(warning)));
+}
+
 /// A heading, and how to read its value from a record.
 pub type Column = (&'static str, fn(&Value) -> String);
 

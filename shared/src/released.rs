@@ -74,6 +74,7 @@ pub(crate) mod in_memory {
 
 pub(crate) mod in_run {
     pub use crate::config::Recipient;
+    pub use crate::records::input::Input;
 }
 
 pub(crate) mod in_step {

@@ -14,6 +14,7 @@ mod peers;
 mod properties;
 mod released;
 mod reliability;
+mod spine;
 
 /// The `hookgate` command line, with an empty environment.
 fn hookgate() -> std::process::Command {

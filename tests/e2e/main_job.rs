@@ -39,7 +39,7 @@ async fn a_signed_event_ends_as_a_signed_callback_even_when_the_first_delivery_f
     let [first, retry] = &callback.wait_for(2).await[..] else { panic!("more than two attempts") };
     assert!(verifies_as_standard(retry, CALLBACK_SECRET));
     assert_eq!((&first.body, first.header("webhook-id")), (&retry.body, retry.header("webhook-id")));
-    let expected = json!({"runId": accepted["runId"], "chatId": accepted["chatId"], "status": "completed", "response": "Ann pushed.", "model": "balanced"});
+    let expected = json!({"runId": accepted["runId"], "hook": "pushes", "chatId": accepted["chatId"], "status": "completed", "response": "Ann pushed.", "model": "balanced"});
     assert_eq!(merged(retry.json(), json!({"durationMs": null})), expected);
     assert!(retry.json()["durationMs"].is_u64());
 

@@ -8,12 +8,14 @@ use hookgate_core::base::id::{EventId, OrgId};
 use hookgate_core::base::json;
 use hookgate_core::base::secret::Secret;
 use hookgate_core::base::text::clip;
+use hookgate_core::config::Connection;
 use hookgate_core::payload::body::Body;
 use hookgate_core::payload::filter::Filter;
+use hookgate_core::payload::mask::Masked;
 use hookgate_core::payload::path::Path;
 use hookgate_core::payload::sanitize::{CLOSE, OPEN, clean, wrap};
 use hookgate_core::payload::schema::extract;
-use hookgate_core::payload::template::{Sources, Template};
+use hookgate_core::payload::template::{JsonTemplate, PathTemplate, Sources, Template};
 use hookgate_core::platform::vault::Vault;
 use hookgate_core::provider::{Provider, Signed};
 use hookgate_tests::{START, test_data};
@@ -52,7 +54,28 @@ fn render(template: &str, body: &Value) -> Option<String> {
 
 const PATH_PIECES: &[&str] = &[
     "{", "}", "\\", "$", "@", ".", "..", "[", "]", "'", "\"", "?", "(", ")", "*", "a", "0", "-", " ", "==", "@header.",
-    "é",
+    "||", "@output", "+", "é",
+];
+const URL_PIECES: &[&str] = &[
+    "/",
+    ".",
+    "..",
+    "%2e",
+    "%2F",
+    "%25",
+    "\\",
+    "?",
+    "#",
+    ";",
+    "\t",
+    " ",
+    "@",
+    ":",
+    "a",
+    "v1",
+    "//",
+    "https://example.com",
+    "https://example.org",
 ];
 const STEPS: &[&str] =
     &[".a", ".b", "['a']", "['a','b']", r"['\u0062']", "[\"c\"]", " .c", "..a", ".*", "[*]", "[0]", "[?$.b]", "[?@.a]"];
@@ -85,6 +108,58 @@ proptest! {
             prop_assert_eq!(String::from(template), source.clone());
             prop_assert!(render(&source, &body).is_some());
         }
+    }
+
+    #[test]
+    fn no_path_leads_off_a_connections_base_url(path in soup(URL_PIECES)) {
+        let connection: Connection = json::from_value(&json!({"baseUrl": "https://example.com/v1"})).unwrap();
+        if let Ok(url) = connection.url(&path) {
+            prop_assert_eq!((url.host_str(), url.port(), url.path_segments().unwrap().next()), (Some("example.com"), None, Some("v1")));
+        }
+    }
+
+    #[test]
+    fn a_value_in_a_path_is_one_segment_that_decodes_to_itself(value in soup(URL_PIECES)) {
+        let (body, headers) = (json!({"a": value}), HeaderMap::new());
+        let template = PathTemplate::try_from("/x/{a}/y".to_owned()).unwrap();
+        if let Ok(path) = template.render(Sources { body: &body, headers: &headers, event: None }.into()) {
+            let url = url::Url::parse(&format!("https://example.com{path}")).unwrap();
+            let ["x", segment, "y"] = url.path_segments().unwrap().collect::<Vec<_>>()[..] else { panic!("{url}") };
+            prop_assert_eq!(url::form_urlencoded::parse(segment.as_bytes()).next().unwrap().0, value);
+        }
+    }
+
+    #[test]
+    fn a_value_in_a_calls_body_is_itself_and_adds_no_field(value in any_json(), text in soup(&["\"", "\\", ",", ":", "}", "{a}"])) {
+        let (body, headers) = (json!({"a": value, "b": text}), HeaderMap::new());
+        let template = JsonTemplate::try_from(json!({"a": "{a}", "b": ["<{b}>"]})).unwrap();
+        let rendered = template.render(Sources { body: &body, headers: &headers, event: None }.into(), usize::MAX).unwrap();
+        prop_assert_eq!(json::value(&rendered).unwrap(), json!({"a": value, "b": [format!("<{text}>")]}));
+    }
+
+    #[test]
+    fn masking_changes_the_text_under_a_secret_key_and_nothing_else(body in any_json()) {
+        fn masked(value: &Value) -> Value {
+            let field = |(key, value): (&String, &Value)| (key.clone(), if key == "a" && value.is_string() { "********".into() } else { masked(value) });
+            match value {
+                Value::Array(items) => items.iter().map(masked).collect(),
+                Value::Object(fields) => fields.iter().map(field).collect(),
+                other => other.clone(),
+            }
+        }
+        prop_assert_eq!(Masked::of(&format!("{body:#}"), &["a"]).map_or(body.clone(), |masked| masked.value), masked(&body));
+    }
+
+    #[test]
+    fn a_secret_is_scrubbed_in_any_mix_of_escapes(secret in "[!-~]{12,20}", spellings in proptest::collection::vec(0..4, 20)) {
+        let spell = |(character, spelling): (char, i32)| match spelling {
+            0 if !"%\\&".contains(character) => character.to_string(),
+            0 | 1 => format!("%{:02X}", character as u8),
+            2 => format!("\\u{:04x}", character as u8),
+            _ => format!("&#x{:x};", character as u8),
+        };
+        let spelt: String = secret.chars().zip(spellings).map(spell).collect();
+        prop_assert_eq!(Secret::new(secret).scrub(&format!("é {spelt} é")), "é ******** é");
     }
 
     #[test]

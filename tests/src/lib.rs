@@ -1,6 +1,7 @@
 //! What the end-to-end tests stand on: a gateway on the real store code, and the servers around it.
 //! Everything listens on loopback, on ports that the system picks.
 
+mod apps;
 mod client;
 mod gate;
 mod mcp;
@@ -15,6 +16,7 @@ mod verify;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+pub use crate::apps::Apps;
 pub use crate::client::{Client, Reply, Request};
 pub use crate::gate::{ADMIN_KEY, CALLBACK_SECRET, Gate, GateBuilder, START, TOKEN, config, merged};
 pub use crate::mcp::McpServer;

@@ -1,42 +1,25 @@
 //! A small MCP server with the tools `lookup`, `restart`, `broken` and `hidden`. An argument `bytes` pads the result.
 
 use axum::Json;
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use http::{Method, StatusCode};
 use serde_json::{Value, json};
 
-use crate::Receiver;
+use crate::{Received, Receiver};
 
 pub struct McpServer(pub Receiver);
 
 impl McpServer {
     pub async fn start() -> Self {
-        let receiver = Receiver::answering(|request| {
-            let message = request.json();
-            let (params, id) = (&message["params"], &message["id"]);
-            let tool = |name| json!({"name": name, "description": format!("The {name} tool."), "inputSchema": {"type": "object"}});
-            let result = match message["method"].as_str() {
-                _ if request.method != Method::POST => return StatusCode::METHOD_NOT_ALLOWED.into_response(),
-                _ if id.is_null() => return StatusCode::ACCEPTED.into_response(),
-                Some("initialize") => {
-                    json!({"protocolVersion": "2025-06-18", "capabilities": {"tools": {}}, "serverInfo": {"name": "ops", "version": "1"}})
-                }
-                Some("tools/list") => json!({"tools": (["lookup", "restart", "broken", "hidden"].map(tool))}),
-                Some("tools/call") => {
-                    let text = format!("{} did {}", params["name"].as_str().unwrap(), params["arguments"]);
-                    let text = text + &"x".repeat(params["arguments"]["bytes"].as_u64().unwrap_or(0) as usize);
-                    json!({"content": [{"type": "text", "text": text}], "isError": params["name"] == "broken"})
-                }
-                _ => {
-                    return Json(
-                        json!({"jsonrpc": "2.0", "id": id, "error": {"code": -32601, "message": "Method not found"}}),
-                    )
-                    .into_response();
-                }
-            };
-            Json(json!({"jsonrpc": "2.0", "id": id, "result": result})).into_response()
+        Self(Receiver::answering(answer).await)
+    }
+
+    /// Answers 401 to the requests for which `is_refused` holds.
+    pub fn refuse(&self, is_refused: impl Fn(&Received) -> bool + Send + 'static) {
+        self.0.answer(move |request| match is_refused(request) {
+            true => (StatusCode::UNAUTHORIZED, [("www-authenticate", "Bearer")]).into_response(),
+            false => answer(request),
         });
-        Self(receiver.await)
     }
 
     /// The `agent` part of a config: `hidden` is not allowed, and `restart` needs approval.
@@ -52,4 +35,29 @@ impl McpServer {
             .map(|message| message["params"]["name"].as_str().unwrap().to_owned())
             .collect()
     }
+}
+
+fn answer(request: &Received) -> Response {
+    let message = request.json();
+    let (params, id) = (&message["params"], &message["id"]);
+    let tool =
+        |name| json!({"name": name, "description": format!("The {name} tool."), "inputSchema": {"type": "object"}});
+    let result = match message["method"].as_str() {
+        _ if request.method != Method::POST => return StatusCode::METHOD_NOT_ALLOWED.into_response(),
+        _ if id.is_null() => return StatusCode::ACCEPTED.into_response(),
+        Some("initialize") => {
+            json!({"protocolVersion": "2025-06-18", "capabilities": {"tools": {}}, "serverInfo": {"name": "ops", "version": "1"}})
+        }
+        Some("tools/list") => json!({"tools": (["lookup", "restart", "broken", "hidden"].map(tool))}),
+        Some("tools/call") => {
+            let text = format!("{} did {}", params["name"].as_str().unwrap(), params["arguments"]);
+            let text = text + &"x".repeat(params["arguments"]["bytes"].as_u64().unwrap_or(0) as usize);
+            json!({"content": [{"type": "text", "text": text}], "isError": params["name"] == "broken"})
+        }
+        _ => {
+            return Json(json!({"jsonrpc": "2.0", "id": id, "error": {"code": -32601, "message": "Method not found"}}))
+                .into_response();
+        }
+    };
+    Json(json!({"jsonrpc": "2.0", "id": id, "result": result})).into_response()
 }

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::ConfigFile;
 use crate::client::{ApiError, Remote};
+use crate::output;
 use crate::output::{items, say, text};
 
 #[derive(clap::Args)]
@@ -45,6 +46,7 @@ pub async fn run(Options { config: file, plan, force, remote }: Options) -> Resu
             (count, true) => say!("\nChanges planned: {count}. Nothing was applied."),
             (count, false) => say!("\nChanges applied: {count}. They take effect within 5 s."),
         }
+        output::warnings(applied);
     });
     conflict.map_or(Ok(()), Err)
 }
@@ -52,6 +54,7 @@ pub async fn run(Options { config: file, plan, force, remote }: Options) -> Resu
 fn line(change: &Value) -> String {
     let (path, before, after) = (text(&change["path"]), &change["before"], &change["after"]);
     match change["kind"].as_str() {
+        _ if path.ends_with(".handler.source") => format!("~ {path}: new code"),
         Some("added") => format!("+ {path}: {after}"),
         Some("removed") => format!("- {path}: {before}"),
         _ if before == after => format!("~ {path}: a new secret"),

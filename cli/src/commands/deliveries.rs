@@ -53,7 +53,7 @@ pub struct Filter {
     /// Only those of this event
     #[arg(long, value_name = "ID")]
     event: Option<String>,
-    /// Only this run's callback and chat messages
+    /// Only this run's callback, messages and calls
     #[arg(long, value_name = "ID", conflicts_with = "event")]
     run: Option<String>,
     #[command(flatten)]
@@ -83,8 +83,8 @@ pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Res
 }
 
 pub fn receiver(delivery: &Value) -> String {
-    match delivery["channel"].as_str() {
-        Some(channel) => format!("{channel} {}", text(&delivery["to"])),
+    match delivery["channel"].as_str().or(delivery["connection"].as_str()) {
+        Some(through) => format!("{through} {}", text(&delivery["to"])),
         None => first_of(delivery, &["url", "webhookId", "hook"]),
     }
 }

@@ -18,9 +18,9 @@ use serde_json::Value;
 use tokio::net::TcpListener;
 use tower::ServiceExt;
 
-use crate::config_file;
 use crate::local::{DataFolder, Engine, Instance, LocalQueue, Setup};
 use crate::output::{note, say};
+use crate::{config_file, output};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -53,7 +53,8 @@ pub async fn run(options: Options) -> Result<()> {
 
     let instance = instance(&folder.engine, folder.master_key.clone(), &admin_key, settings);
     if let Some((path, config)) = path.zip(config) {
-        apply(&instance, &admin_key, &config, options.force).await.with_context(|| path.display().to_string())?;
+        let applied = apply(&instance, &admin_key, &config, options.force).await;
+        output::warnings(&applied.with_context(|| path.display().to_string())?);
     }
     let resumed = hookgate_delivery::resume(&instance.gateway).await?;
     announce(listener.local_addr()?, resumed, Some(&admin_key).filter(|_| given_key.is_none()));
@@ -80,7 +81,7 @@ pub fn instance(engine: &Engine, master_key: Secret, admin_key: &Secret, setting
 }
 
 /// Applies a config as `hookgate apply` would, before the port is served.
-pub async fn apply(instance: &Instance, admin_key: &Secret, config: &Value, force: bool) -> Result<()> {
+pub async fn apply(instance: &Instance, admin_key: &Secret, config: &Value, force: bool) -> Result<Value> {
     let request =
         Request::put(format!("/api/v1/config?source=file&force={force}")).header("x-api-key", admin_key.expose());
     let response = instance.router.clone().oneshot(request.body(axum::body::Body::from(config.to_string()))?).await?;
@@ -93,7 +94,7 @@ pub async fn apply(instance: &Instance, admin_key: &Secret, config: &Value, forc
         ),
         _ => bail!("{}", reply["error"]["message"].as_str().unwrap_or("it was refused")),
     }
-    Ok(())
+    Ok(reply)
 }
 
 fn announce(address: SocketAddr, resumed: usize, made_key: Option<&Secret>) {

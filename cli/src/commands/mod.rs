@@ -13,6 +13,7 @@ pub mod listen;
 pub mod refusals;
 pub mod requests;
 pub mod runs;
+mod sample;
 pub mod send;
 pub mod tail;
 

@@ -25,12 +25,21 @@ const MORE: &[Column] = &[
     ("replay of", |run| text(&run["replayOf"])),
 ];
 
+const ARRIVAL: &[Column] = &[
+    ("arrival", |arrival| text(&arrival["id"])),
+    ("received", |arrival| time(&arrival["receivedAt"])),
+    ("event", |arrival| text(&arrival["event"])),
+    ("delivery id", |arrival| text(&arrival["deliveryId"])),
+];
+
 #[derive(clap::Subcommand)]
 pub enum Verb {
     /// List runs
     List(Filter),
     /// Show a run: its message, steps, result and deliveries
     Show { id: String },
+    /// Show the calls that started a run, with their headers and bodies
+    Arrivals { id: String },
     /// Stop a run that has not finished
     Cancel { id: String },
     /// Start a new run with the same input
@@ -63,6 +72,10 @@ pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Res
             remote.print_list("runs", LIST, &client.list("runs", &query, limit).await?);
         }
         Verb::Show { id } => remote.print(&client.get(&["runs", &id]).await?, show),
+        Verb::Arrivals { id } => {
+            let arrivals = client.list_at(&["runs", &id, "arrivals"], &[], usize::MAX).await?;
+            remote.print(&arrivals.records.into(), |arrivals| items(arrivals).iter().for_each(show_arrival));
+        }
         Verb::Cancel { id } => {
             let run = client.post(&["runs", &id, "cancel"], &json!({})).await?;
             remote.print(&run, |_| say!("The run {id} will stop."));
@@ -77,6 +90,10 @@ pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Res
 
 pub fn show(run: &Value) {
     output::fields(&[LIST, MORE].concat(), run);
+    if let arrivals @ [_, ..] = items(&run["arrivals"]) {
+        say!("");
+        output::table(ARRIVAL, arrivals);
+    }
     section("Message", &text(&run["message"]));
     let mut steps: Vec<_> = items(&run["steps"]).iter().map(step).collect();
     steps.extend(run["stepsOmitted"].as_u64().filter(|count| *count > 0).map(|count| format!("and {count} more")));
@@ -91,11 +108,19 @@ pub fn show(run: &Value) {
     }
 }
 
+fn show_arrival(arrival: &Value) {
+    output::fields(ARRIVAL, arrival);
+    let headers = arrival["headers"].as_object().into_iter().flatten();
+    section("Headers", &headers.map(|(name, value)| format!("{name}: {}\n", text(value))).collect::<String>());
+    section("Body", arrival["body"].as_str().unwrap_or("(dropped, since the hook has keepBody: false)"));
+}
+
 fn step(step: &Value) -> String {
     let call = |call: &Value| format!("{}({})", text(&call["name"]), one_line(&text(&call["arguments"])));
     let calls: Vec<_> = items(&step["toolCalls"]).iter().map(call).collect();
     let (name, said) = match step["type"].as_str() {
         Some("log") => return output::indented(&joined(&step["lines"], "\n"), "log: "),
+        Some("call") => (&step["name"], text(&step["summary"])),
         Some("tool") if step["isError"] == true => (&step["name"], format!("failed: {}", text(&step["result"]))),
         Some("tool") => (&step["name"], text(&step["result"])),
         Some("repair") => (&step["model"], joined(&step["errors"], "; ")),

@@ -14,12 +14,18 @@ webhooks:
       provider: github
       secret: ${GITHUB_SECRET}
       events: [push]
-      # agent: a run of its own. wake: a message into one long chat. emit: an event for endpoints, with no model.
+      # agent: a run of its own. wake: a message into one long chat. handler: your JavaScript. emit: an event for endpoints.
       action: agent
       instructions: Summarise this push in one line.
       messageTemplate: "{pusher.name} pushed to {repository.full_name}: {commits[*].message}"
       # Where the result goes, retried until it arrives:
       # callbackUrl: https://example.com/results
+      # Or as a comment on the commit, through the connection below:
+      # reply: true
+
+# APIs that replies and handlers call. No model sees their credentials.
+# connections:
+#   github: { baseUrl: "https://api.github.com", auth: { bearer: "${GITHUB_TOKEN}" } }
 
 models:
   # A dry run that answers with its prompt. Replace it with one of the two below.

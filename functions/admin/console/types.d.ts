@@ -74,6 +74,7 @@ interface Reply {
 type Step = { at: number; durationMs: number } & (
   | ({ type: "model" | "repair"; errors?: string[] } & Reply)
   | { type: "tool"; name: string; result: string; isError: boolean }
+  | { type: "call"; name: string; summary: string }
   | { type: "log"; lines: string[] }
 );
 
@@ -98,7 +99,15 @@ interface Run {
   requestId: string | null;
 }
 
+interface Arrival {
+  deliveryId: string | null;
+  headers: Record<string, string>;
+  body: string | null;
+}
+
 interface RunDetail extends Run {
+  arrivals: Arrival[];
+  moreArrivals: boolean;
   message: string;
   instructions: string | null;
   metadata: unknown;
@@ -117,6 +126,7 @@ interface Published {
   replays: number;
   createdAt: number;
   payload?: any;
+  arrival?: Omit<Arrival, "body"> | null;
 }
 
 interface Attempt {
@@ -131,13 +141,14 @@ interface Attempt {
 interface Delivery {
   id: string;
   status: string;
-  kind: "endpoint" | "callback" | "channel" | "pipeline_hook";
+  kind: "endpoint" | "callback" | "channel" | "call" | "pipeline_hook";
   webhookId: string | null;
   eventId: string | null;
   eventType: string | null;
   runId: string | null;
   url: string | null;
   channel: string | null;
+  connection: string | null;
   to: string | null;
   hook: string | null;
   attemptCount: number;
@@ -201,6 +212,7 @@ interface Automation {
 
 interface Config {
   webhooks: Values & { mappings: Values[] };
+  connections?: Record<string, Values>;
 }
 
 /** One input of a form. An empty one reads as `undefined`. */

@@ -67,6 +67,7 @@ const SCRIPTS: &[(&str, &str)] = embedded![
     "pages/approvals.js",
     "pages/automation.js",
     "pages/automations.js",
+    "pages/connection-editor.js",
     "pages/deliveries.js",
     "pages/delivery.js",
     "pages/endpoint-editor.js",

@@ -27,12 +27,17 @@ pub async fn handle(gateway: &Gateway, job: Job) -> Result<Handled> {
     }
 }
 
+/// Compiles a handler without running it. The error has its line.
+pub async fn check_handler(source: String) -> Result<(), String> {
+    handler::check(source).await
+}
+
 /// Answers a caller who is waiting.
 pub async fn invoke(gateway: &Gateway, invocation: Invocation) -> Result<Answer> {
     Ok(match invocation {
         Invocation::Run { org, id } => Answer::Handled(run::execute(gateway, &org, &id).await?),
         Invocation::CheckHandler { source } => {
-            handler::check(source).await.map_or_else(Answer::Refused, |()| Answer::Handled(Handled::Done))
+            check_handler(source).await.map_or_else(Answer::Refused, |()| Answer::Handled(Handled::Done))
         }
     })
 }

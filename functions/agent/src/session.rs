@@ -7,12 +7,14 @@ use hookgate_core::base::clock::{Timestamp, millis};
 use hookgate_core::base::id::OrgId;
 use hookgate_core::config::Config;
 use hookgate_core::flow::lease::Lease;
+use hookgate_core::flow::link::Link;
+use hookgate_core::platform::credential::Holder;
 use hookgate_core::platform::store::back_off;
 use hookgate_core::records::Changes;
 use hookgate_core::records::request::Request;
 use hookgate_core::records::run::{Failure, FailureKind, Run};
 use hookgate_core::records::step::{Action, Step, StepRecord};
-use hookgate_core::{Error, Gateway, Result};
+use hookgate_core::{Error, Gateway, Invalid, Result};
 use tokio::time::Instant;
 
 /// What a tool says, or what went wrong. Either way the model is told.
@@ -66,6 +68,14 @@ impl<'a> Session<'a> {
 
     pub fn is_awaited(&self) -> bool {
         self.journal.is_some_and(|(_, run)| run.plan.sync)
+    }
+
+    /// The way through the connection `name`, for an arrival from `installation`.
+    pub fn link(&self, name: &str, installation: Option<u64>) -> Result<Link<'_>, Invalid> {
+        Ok(Link {
+            gateway: self.gateway,
+            holder: Holder { org: self.org, connection: self.config.connection(name)?, installation },
+        })
     }
 
     /// Adds a step that began at `at`.

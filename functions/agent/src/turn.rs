@@ -37,7 +37,7 @@ fn next(steps: &[Step]) -> Next<'_> {
         match &step.action {
             Action::Model(reply) => (last, answered, model_calls) = (Some(reply), 0, model_calls + 1),
             Action::Tool(_) => (answered, tool_calls) = (answered + 1, tool_calls + 1),
-            Action::Repair { .. } | Action::Log { .. } => {}
+            Action::Repair { .. } | Action::Call(_) | Action::Log { .. } => {}
         }
     }
     match last {
@@ -90,7 +90,7 @@ impl Turn {
                         None => messages.push(ChatMessage::tool(MessageContent::from_parts(vec![response]))),
                     }
                 }
-                Action::Repair { .. } | Action::Log { .. } => {}
+                Action::Repair { .. } | Action::Call(_) | Action::Log { .. } => {}
             }
         }
         let mut request = ChatRequest::new(messages).with_system(&self.system);

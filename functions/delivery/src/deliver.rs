@@ -9,17 +9,21 @@ use hookgate_core::base::secret::Secret;
 use hookgate_core::base::telemetry::Metric;
 use hookgate_core::config::Format;
 use hookgate_core::flow::gateway::won;
+use hookgate_core::flow::link::Link;
+use hookgate_core::platform::credential::Holder;
 use hookgate_core::platform::egress::Outbound;
+use hookgate_core::provider::Place;
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
 use hookgate_core::records::endpoint::Endpoint;
-use hookgate_core::records::event::{Event, Notice};
+use hookgate_core::records::event::{Dropping, Event, Notice};
 use hookgate_core::records::job::{Job, Task};
 use hookgate_core::records::{Changes, Key, Record, Revision, Work};
 use serde_json::json;
 
 use crate::attempt::Sent;
+use crate::message::Message;
 use crate::retry::{Schedule, Verdict, judge};
-use crate::{Courier, attempt, channel, health, wire};
+use crate::{Courier, attempt, call, health, text, wire};
 
 /// What came of a delivery's turn.
 pub enum Tried {
@@ -63,7 +67,8 @@ impl Courier {
         if let Target::Endpoint { endpoint, event, .. } = &delivery.target {
             return self.try_endpoint(org, endpoint, event, delivery.tries).await;
         }
-        let config = self.gateway.config(org).await?;
+        let (gateway, config) = (&self.gateway, &*self.gateway.config(org).await?);
+        let parts_before = delivery.target.parts_sent();
         let sent = match &mut delivery.target {
             Target::Callback { url, body } => {
                 let timeout = Duration::from_millis(wire::default_timeout_ms(Format::Sha512).into());
@@ -77,17 +82,31 @@ impl Courier {
                     None => None,
                 }
             }
-            Target::Channel { recipient, text, parts_sent }
-                if let Some(channel) = config.channels.get(&recipient.channel) =>
-            {
-                let before = *parts_sent;
-                let sent = channel::send(&self.gateway, channel, recipient, text, parts_sent).await;
-                // Each part has the whole schedule to itself.
-                delivery.tries = if *parts_sent > before { 0 } else { delivery.tries };
-                Some(sent)
+            Target::Channel { recipient, text, parts_sent } => {
+                let place = &Place::new(recipient.channel.into(), Some(recipient.to.clone()));
+                let message =
+                    Message { gateway, org, config, place, asked_at: delivery.created.time, installation: None };
+                message.send(&text::plain_parts(text, place.app), parts_sent).await
             }
+            Target::Message { place, asked_at, installation, text, parts_sent } => {
+                let parts = text.as_ref().map(|text| text::parts(text, place.app)).unwrap_or_default();
+                Message { gateway, org, config, place, asked_at: *asked_at, installation: *installation }
+                    .send(&parts, parts_sent)
+                    .await
+            }
+            Target::Call { connection, request, installation, secrets }
+                if let Some(connection) = config.connections.get(connection) =>
+            {
+                let holder = Holder { org, connection, installation: *installation };
+                Some(call::send(&Link { gateway, holder }, request, secrets).await)
+            }
+            Target::Nowhere { why, .. } => Some(Sent::nowhere(gateway, why)),
             _ => None,
         };
+        // Each part has the whole schedule to itself.
+        if delivery.target.parts_sent() > parts_before {
+            delivery.tries = 0;
+        }
         Ok(sent.map_or(Tried::Dropped(DeadReason::Removed), |sent| {
             Tried::Sent(sent.attempt, judge(sent.outcome, Schedule::default(), delivery.tries + 1, rand::random()))
         }))
@@ -108,7 +127,8 @@ impl Courier {
         if let Some(time) = self.next_free_second(endpoint).await? {
             return Ok(Tried::Deferred(time));
         }
-        let Some(event) = store.get_even_expired::<Event>(&Event::key_of(org, event)).await? else {
+        let event = store.get_even_expired::<Event>(&Event::key_of(org, event)).await?;
+        let Some(event) = event.filter(|event| event.dropping != Some(Dropping::Done)) else {
             return Ok(Tried::Dropped(DeadReason::Removed));
         };
         self.send_event(endpoint, &event, &store.load(&event.payload).await?, tries).await

@@ -16,10 +16,10 @@ use hookgate_core::flow::gateway::won;
 use hookgate_core::payload::filter::Subject;
 use hookgate_core::records::delivery::{Delivery, Target};
 use hookgate_core::records::endpoint::Endpoint;
-use hookgate_core::records::event::Event;
-use hookgate_core::records::{PARTS_RETENTION, RETENTION, Record, Work};
+use hookgate_core::records::event::{Dropping, Event};
+use hookgate_core::records::{RETENTION, Record, Work};
 
-use crate::Courier;
+use crate::{Courier, dropping};
 
 /// A crash repeats this many requests at most.
 const MOST_ATTEMPTED_AT_ONCE: usize = 16;
@@ -34,7 +34,11 @@ impl Courier {
     pub(crate) async fn fan_out(&self, org: &OrgId, id: &EventId) -> Result<()> {
         let (gateway, key) = (&self.gateway, Event::key_of(org, id));
         let (event, endpoints) = tokio::try_join!(gateway.store.get::<Event>(&key), gateway.endpoints(org))?;
-        let Some(mut event) = event.filter(|event| event.kept_until.is_none()) else { return Ok(()) };
+        let Some(mut event) = event else { return Ok(()) };
+        if event.kept_until.is_some() {
+            let is_due = matches!(event.dropping, Some(Dropping::At(due)) if due.time <= gateway.clock.now());
+            return if is_due { dropping::save(gateway, event).await } else { Ok(()) };
+        }
 
         let mut targets: Vec<&Endpoint> =
             endpoints.iter().map(|stored| &stored.record).filter(|endpoint| endpoint.subscribes_to(&event)).collect();
@@ -56,10 +60,10 @@ impl Courier {
 
         let now = gateway.clock.now();
         if event.round == 0 && now.since(event.created.time) > RETENTION / 2 {
-            gateway.store.keep(&event.payload, now + PARTS_RETENTION).await?;
+            gateway.keep_payloads(&event, now).await?;
         }
         event.kept_until = Some(now + RETENTION);
-        won(gateway.write(|changes| changes.update(&event)).await).map(drop)
+        dropping::save(gateway, event).await
     }
 
     /// Notes how an attempt that began at `began`, and has just ended, bears on later fan-outs.

@@ -4,14 +4,17 @@
 //! message on the queue, and the receiver gets the same id and body again.
 
 mod attempt;
-mod channel;
+mod call;
 mod courier;
 mod deliver;
+mod dropping;
 mod fan_out;
 mod gate;
 mod health;
+mod message;
 mod retry;
 mod sweep;
+mod text;
 pub mod wire;
 
 pub use crate::courier::Courier;

@@ -19,8 +19,10 @@ pub enum Outcome {
         status: Option<u16>,
         retry_after: Option<Duration>,
     },
-    /// A chat app said that this can never work.
+    /// An app or an API said that this can never work.
     Refused,
+    /// There is no address to send it to.
+    Unaddressed,
 }
 
 /// What becomes of a delivery after one attempt.
@@ -58,6 +60,7 @@ impl Schedule {
 pub fn judge(outcome: Outcome, schedule: Schedule, tries: u32, chance: f64) -> Verdict {
     let asked = match (outcome, schedule.format) {
         (Outcome::Accepted, _) => return Verdict::Delivered,
+        (Outcome::Unaddressed, _) => return Verdict::Dead(DeadReason::Unaddressed),
         (Outcome::Failed { status: Some(410), .. }, Format::Standard) => return Verdict::Dead(DeadReason::Gone),
         (Outcome::Refused, _) | (Outcome::Failed { status: Some(400..=499), .. }, Format::Opengram) => {
             return Verdict::Dead(DeadReason::Rejected);

@@ -7,14 +7,15 @@ use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use hookgate_core::Gateway;
 use hookgate_core::base::clock::MINUTE;
-use hookgate_core::base::id::{RunId, check_name};
-use hookgate_core::base::telemetry::Metric;
+use hookgate_core::base::id::check_name;
 use hookgate_core::flow::lease::{Lease, Scope};
 use hookgate_core::flow::waiting::{self, Waited};
 use hookgate_core::payload::body::{self, BodyError};
 use hookgate_core::platform::web;
 use hookgate_core::records::Key;
+use hookgate_core::records::arrival::{Arrival, Content};
 use hookgate_core::records::automation::{Automation, Slug};
+use hookgate_core::records::hook::Hook;
 use hookgate_core::records::run::Run;
 use http::{HeaderMap, Method, StatusCode};
 use serde_json::json;
@@ -70,7 +71,8 @@ async fn admit(
     if !automation.is_enabled() {
         return Ok(Json(json!({"ok": false, "skipped": "automation disabled"})).into_response());
     }
-    let text = body::text(headers, &bytes?, BODY_LIMIT)?;
+    let bytes = bytes?;
+    body::text(headers, &bytes, BODY_LIMIT)?;
     let counter = Key::new(format_args!("#rate#slug#{}", webhook.slug), "counter");
     let fires = gateway.store.count(&counter, 1, MINUTE).await?;
     if fires.total > FIRES_A_MINUTE {
@@ -80,17 +82,18 @@ async fn admit(
         });
     }
 
-    let config = gateway.config(&automation.org).await?;
-    let run = automation.fire(gateway, &config, RunId::random(), text).await?;
+    let (org, config) = (&automation.org, gateway.config(&automation.org).await?);
+    let hook = Hook::of_automation(&config, automation);
+    let arrival = Arrival::new(&automation.name, None, headers, Content::of(&bytes), now);
     let reservation =
-        Lease::reserve(gateway, Scope::chat(&run.org, &run.chat), run.id.as_str()).await?.ok_or(HookError::InFlight)?;
-    if let Err(error) = gateway.write(|changes| changes.create(&run)).await {
-        reservation.release().await;
-        return Err(error.into());
+        Lease::reserve(gateway, Scope::chat(org, &hook.chat), hook.run.as_str()).await?.ok_or(HookError::InFlight)?;
+    match gateway.accept(org, hook, Some(arrival)).await {
+        Ok(accepted) => Ok(outcome(gateway, &accepted.run).await),
+        Err(error) => {
+            reservation.release().await;
+            Err(error.into())
+        }
     }
-    tracing::info!(run_id = %run.id, org = %run.org, automation = automation.name, "run accepted");
-    Metric::Accepted.add(1);
-    Ok(outcome(gateway, &run).await)
 }
 
 async fn outcome(gateway: &Gateway, run: &Run) -> Response {

@@ -2,19 +2,22 @@
 
 use axum::body::Body;
 use axum::response::Response;
+use bytes::Bytes;
 use hookgate_core::base::id::{ChatId, RunId, UserId};
 use hookgate_core::base::json;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::{MemoryPreset, RunOptions};
 use hookgate_core::payload::{body, sanitize};
 use hookgate_core::platform::web;
+use hookgate_core::records::arrival::Content;
+use hookgate_core::records::hook::Hook;
+use hookgate_core::records::input::Wording;
 use hookgate_core::records::run::{Origin, RunKind};
 use hookgate_core::{Error, Invalid};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use crate::accept;
-use crate::accept::Wanted;
 use crate::call::Call;
 use crate::error::HookError;
 
@@ -40,8 +43,9 @@ struct Agent {
 }
 
 pub async fn wake(call: Call<'_>, body: Body) -> Result<Response, HookError> {
-    let wake: Wake = json::from_str(&read(&call, body).await?)?;
-    let message = sanitize::wrap(&required(wake.text, "text")?);
+    let (bytes, text) = read(&call, body).await?;
+    let wake: Wake = json::from_str(&text)?;
+    require(wake.text.as_deref(), "text")?;
     let options = RunOptions {
         metadata: wake.metadata,
         memory_preset: wake.memory_preset,
@@ -49,17 +53,23 @@ pub async fn wake(call: Call<'_>, body: Body) -> Result<Response, HookError> {
         ..RunOptions::default()
     };
     let chat = chat(wake.chat_id, || "webhook:default".to_owned())?;
-    start(call, Wanted { origin: Origin::new(RunKind::Wake, "wake"), chat, message, options }).await
+    let wording = Wording::Field { name: "text".to_owned(), fenced: true };
+    let hook =
+        Hook::new(call.config, Origin::new(RunKind::Wake, "wake"), chat, checked(&call, options).await?, Some(wording));
+    start(&call, hook, &bytes).await
 }
 
 pub async fn agent(call: Call<'_>, body: Body) -> Result<Response, HookError> {
-    let fields = in_force(json::from_str(&read(&call, body).await?)?);
+    let (bytes, text) = read(&call, body).await?;
+    let fields = in_force(json::from_str(&text)?);
     let agent: Agent = json::from_value(&fields)?;
-    let message = required(agent.message.map(|message| sanitize::clean(&message).into_owned()), "message")?;
+    require(agent.message.as_deref().map(sanitize::clean).as_deref(), "message")?;
     let name = agent.name.map(|name| clip(&sanitize::clean(&name), 200).into_owned());
     let origin = Origin { name, ..Origin::new(RunKind::Agent, "agent") };
     let chat = chat(agent.chat_id, || format!("hook:{}", RunId::random()))?;
-    start(call, Wanted { origin, chat, message, options: json::from_value(&fields)? }).await
+    let wording = Wording::Field { name: "message".to_owned(), fenced: false };
+    let hook = Hook::new(call.config, origin, chat, checked(&call, json::from_value(&fields)?).await?, Some(wording));
+    start(&call, hook, &bytes).await
 }
 
 /// The fields without those that are blank or that another field turns off, which must not fail a request.
@@ -75,28 +85,35 @@ fn in_force(mut fields: Map<String, Value>) -> Value {
     fields.into()
 }
 
-async fn read(call: &Call<'_>, body: Body) -> Result<String, HookError> {
+/// The body's bytes and its text.
+async fn read(call: &Call<'_>, body: Body) -> Result<(Bytes, String), HookError> {
     let bytes = web::read_body(body, BODY_LIMIT).await;
     call.require_post()?;
-    call.require_token()?;
-    Ok(body::text(&call.head.headers, &bytes?, BODY_LIMIT)?)
+    call.require_token(None)?;
+    let bytes = bytes?;
+    let text = body::text(&call.head.headers, &bytes, BODY_LIMIT)?;
+    Ok((bytes, text))
 }
 
-async fn start(call: Call<'_>, wanted: Wanted) -> Result<Response, HookError> {
-    if wanted.options.response_json_schema.is_some() {
-        // Compiling a schema can take long enough to stall other requests.
-        let (options, config, gateway) = (wanted.options.clone(), call.config.clone(), call.gateway.clone());
-        let checked = tokio::task::spawn_blocking(move || options.check(&config, &gateway.settings.egress_allow)).await;
-        checked.map_err(|error| Error::service("checking a schema", error))??;
-    } else {
-        wanted.options.check(call.config, &call.gateway.settings.egress_allow)?;
+async fn checked(call: &Call<'_>, options: RunOptions) -> Result<RunOptions, HookError> {
+    if options.response_json_schema.is_none() {
+        options.check(call.config, &call.gateway.settings.egress_allow)?;
+        return Ok(options);
     }
-    let accepted = accept::run(&call, wanted, web::idempotency_key(&call.head.headers)?).await?;
-    Ok(accepted.answer(call.gateway, None).await)
+    // Compiling a schema can take long enough to stall other requests.
+    let (config, gateway) = (call.config.clone(), call.gateway.clone());
+    let check = move || options.check(&config, &gateway.settings.egress_allow).map(|()| options);
+    Ok(tokio::task::spawn_blocking(check).await.map_err(|error| Error::service("checking a schema", error))??)
 }
 
-fn required(text: Option<String>, field: &str) -> Result<String, Invalid> {
-    text.filter(|text| !text.trim().is_empty()).ok_or_else(|| Invalid::new(field, "is required"))
+async fn start(call: &Call<'_>, hook: Hook, bytes: &[u8]) -> Result<Response, HookError> {
+    let mut arrival = call.arrival(None, Content::of(bytes));
+    arrival.delivery_id = web::idempotency_key(&call.head.headers)?.map(str::to_owned);
+    accept::run(call, hook, arrival, None).await
+}
+
+fn require(text: Option<&str>, field: &str) -> Result<(), Invalid> {
+    Invalid::unless(text.is_some_and(|text| !text.trim().is_empty()), field, "is required")
 }
 
 fn chat(given: Option<String>, default: impl FnOnce() -> String) -> Result<ChatId, Invalid> {

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use hookgate_core::Gateway;
 use hookgate_core::base::id::OrgId;
-use hookgate_core::config::Config;
+use hookgate_core::config::{Config, Mapping};
 use hookgate_core::platform::web;
+use hookgate_core::records::arrival::{Arrival, Content};
 use http::Method;
 use http::request::Parts;
 
@@ -29,13 +30,17 @@ pub struct Call<'a> {
 }
 
 impl Call<'_> {
+    pub fn arrival(&self, mapping: Option<&Mapping>, body: Content) -> Arrival {
+        Arrival::new(self.hook, mapping, &self.head.headers, body, self.gateway.clock.now())
+    }
+
     pub fn require_post(&self) -> Result<(), HookError> {
         if self.head.method == Method::POST { Ok(()) } else { Err(HookError::Method) }
     }
 
-    pub fn require_token(&self) -> Result<(), HookError> {
+    pub fn require_token(&self, mapping: Option<&Mapping>) -> Result<(), HookError> {
         let tokens = || web::tokens(&self.head.headers, "x-golemcore-token");
-        if tokens().any(|token| self.config.accepts_token(token)) {
+        if tokens().any(|token| self.config.opens(mapping, token)) {
             Ok(())
         } else {
             Err(HookError::bad_token(tokens().next().is_some()))

@@ -72,7 +72,8 @@ pub enum Ack {
 }
 
 impl Ack {
-    pub fn wanted_by(dialect: Dialect, headers: &HeaderMap, body: &Value) -> Self {
+    /// `will_reply` is `None` for a hook that never replies in place.
+    pub fn wanted_by(dialect: Dialect, headers: &HeaderMap, body: &Value, will_reply: Option<bool>) -> Self {
         let json = |body| Self::Fixed { content_type: "application/json", body };
         match dialect {
             // Slack would show a body to the person who typed the command.
@@ -81,9 +82,13 @@ impl Ack {
                 Self::Fixed { content_type: "text/xml", body: r#"<?xml version="1.0" encoding="UTF-8"?><Response/>"# }
             }
             Dialect::Discord if body.get("event").is_some() => Self::Empty(StatusCode::NO_CONTENT),
-            // A component is acknowledged, autocomplete gets no choices, and a command is deferred.
-            Dialect::Discord if body["type"] == 3 => json(r#"{"type":6}"#),
             Dialect::Discord if body["type"] == 4 => json(r#"{"type":8,"data":{"choices":[]}}"#),
+            // A component is only acknowledged, unless a reply comes: that would then overwrite the component's own message.
+            Dialect::Discord if body["type"] == 3 && will_reply != Some(true) => json(r#"{"type":6}"#),
+            // A deferred command would wait for ever.
+            Dialect::Discord if will_reply == Some(false) => {
+                json(r#"{"type":4,"data":{"content":"That is not handled here.","flags":64}}"#)
+            }
             Dialect::Discord => json(r#"{"type":5}"#),
             _ => Self::Plain,
         }

@@ -1,4 +1,4 @@
-//! The inbound function: verify, de-duplicate, render, store, answer. It never calls a model.
+//! The inbound function: verify, de-duplicate, store, answer. It never calls a model.
 
 mod accept;
 mod automation;

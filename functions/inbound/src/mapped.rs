@@ -4,19 +4,20 @@ use std::time::Duration;
 
 use axum::response::Response;
 use hookgate_core::base::id::{EventId, RunId};
-use hookgate_core::base::telemetry::Metric;
 use hookgate_core::config::{HookAction, Mapping, Reading};
+use hookgate_core::flow::accept::Emitted;
 use hookgate_core::payload::body::Body;
 use hookgate_core::payload::template::Sources;
 use hookgate_core::platform::web;
 use hookgate_core::provider::{Dialect, Signed};
 use hookgate_core::records::Key;
+use hookgate_core::records::arrival::Content;
 use hookgate_core::records::event::Event;
-use hookgate_core::records::run::{Origin, Run, RunKind};
+use hookgate_core::records::hook::Hook;
+use hookgate_core::records::run::Run;
 use http::{Method, StatusCode};
 use serde_json::json;
 
-use crate::accept::Wanted;
 use crate::call::Call;
 use crate::dialect::Ack;
 use crate::error::HookError;
@@ -39,49 +40,37 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
             let request = Signed { url: &web::public_url(&call.gateway.settings, &call.head), headers, body: &bytes };
             Some(preset.verify(&request, mapping.secrets(), call.gateway.clock.now(), mapping.tolerance_seconds)?)
         }
-        None => call.require_token().map(|()| None)?,
+        None => call.require_token(Some(mapping)).map(|()| None)?,
     };
-    let body = match in_query {
-        true => Body::from_query(web::raw_query(&call.head))?,
-        false => Body::decode_with(headers, &bytes, limit, |key| mapping.reads(key))?,
+    let query = web::raw_query(&call.head);
+    let (body, content) = match in_query {
+        true => (Body::from_query(query)?, Content::Query(query.to_owned())),
+        false => (Body::decode_with(headers, &bytes, limit, |key| mapping.reads(key))?, Content::of(&bytes)),
     };
     if let Some(reply) = secret.and_then(|secret| dialect::handshake(dialect, secret, &body.value)) {
         return Ok(reply);
     }
 
-    let ack = Ack::wanted_by(dialect, headers, &body.value);
-    let Reading { event, delivery_id, ignored_by } = mapping.read(headers, &body.value);
+    let Reading { event, delivery_id, ignored_by } = mapping.read_under(call.config, headers, &body.value);
+    let ack = Ack::wanted_by(dialect, headers, &body.value, mapping.replies_in_place().then_some(ignored_by.is_none()));
     if let Some(filter) = ignored_by {
         call.refusals.note_ignored(call.gateway, call.org, call.hook, filter, event.as_deref()).await;
         return Ok(ack.respond(json!({"status": "ignored"})));
     }
-    let key = delivery_id.as_deref().or(web::idempotency_key(headers)?);
-    limit_rate(&call, mapping, dialect, key).await?;
-    let kind = match mapping.action {
-        HookAction::Emit => return emit(&call, mapping.emitted_type(event.as_deref()), body, key, ack).await,
-        HookAction::Wake => RunKind::Wake,
-        HookAction::Agent => RunKind::Agent,
-    };
-    let sources = Sources { body: &body.value, headers, event: event.as_deref() };
-    let origin = Origin { event: event.clone(), ..Origin::new(kind, call.hook) };
-    let wanted = Wanted {
-        origin,
-        chat: mapping.chat(sources),
-        message: mapping.message(&body, sources),
-        options: mapping.options_for(sources),
-    };
-    Ok(accept::run(&call, wanted, key).await?.answer(call.gateway, mapping.provider.map(|_| ack)).await)
-}
-
-async fn emit(call: &Call<'_>, kind: String, body: Body, key: Option<&str>, ack: Ack) -> Result<Response, HookError> {
-    let id = key.map_or_else(
-        || EventId::made_at(call.gateway.clock.now()),
-        |key| EventId::of_request(call.org, call.hook, key),
-    );
-    call.gateway.publish(call.org, &id, kind, None, body.into_json()).await?;
-    tracing::info!(event_id = %id, org = %call.org, hook = call.hook, "event accepted");
-    Metric::Accepted.add(1);
-    Ok(ack.respond(json!({"status": "accepted", "eventId": id})))
+    let mut arrival = call.arrival(Some(mapping), content);
+    (arrival.event, arrival.delivery_id) = (event, delivery_id.or(web::idempotency_key(headers)?.map(str::to_owned)));
+    limit_rate(&call, mapping, dialect, arrival.delivery_id.as_deref()).await?;
+    if mapping.action == HookAction::Emit {
+        let (kind, keeps_body) = (mapping.emitted_type(arrival.event.as_deref()), mapping.keep_body != Some(false));
+        let id = call
+            .gateway
+            .accept_event(call.org, Emitted { kind, payload: body.into_json(), keeps_body }, arrival)
+            .await?;
+        return Ok(ack.respond(json!({"status": "accepted", "eventId": id})));
+    }
+    let hook =
+        Hook::of_mapping(call.config, mapping, Sources { body: &body.value, headers, event: arrival.event.as_deref() });
+    accept::run(&call, hook, arrival, mapping.provider.map(|_| ack)).await
 }
 
 async fn limit_rate(call: &Call<'_>, mapping: &Mapping, dialect: Dialect, key: Option<&str>) -> Result<(), HookError> {

@@ -34,7 +34,11 @@ impl RefusalLog {
 
     /// A request that a filter rejected got 200, and would otherwise leave no trace.
     pub async fn note_ignored(&self, gateway: &Gateway, org: &OrgId, hook: &str, filter: &str, event: Option<&str>) {
-        let detail = format!("`{filter}` rejected {}", event.unwrap_or("the request"));
+        let detail = match (filter, event.unwrap_or("the request")) {
+            ("ownPost", event) => format!("{event} is about the gateway's own post"),
+            ("autocomplete", _) => "autocomplete takes no reply".to_owned(),
+            (_, event) => format!("`{filter}` rejected {event}"),
+        };
         self.keep(gateway, org, hook, StatusCode::OK, "ignored", &detail).await;
     }
 

@@ -32,6 +32,18 @@ impl<K: Eq + Hash, V: Clone> Cache<K, V> {
         lock(&self.0).get(key).filter(|(read_at, _)| now.since(*read_at) < max_age).map(|(_, value)| value.clone())
     }
 
+    /// The value, however old, or else a new default one that all later callers get too.
+    pub fn get_or_default(&self, key: K, now: Timestamp) -> V
+    where
+        V: Default,
+    {
+        let mut entries = lock(&self.0);
+        if entries.len() >= MOST_ENTRIES && !entries.contains_key(&key) {
+            entries.clear();
+        }
+        entries.entry(key).or_insert_with(|| (now, V::default())).1.clone()
+    }
+
     /// `read_at` is when the read began. A read that began before the cached one does not replace it.
     pub fn insert(&self, key: K, read_at: Timestamp, value: V) {
         let mut entries = lock(&self.0);

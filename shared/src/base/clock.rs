@@ -38,6 +38,10 @@ impl Timestamp {
         Some(Self(0) + httpdate::parse_http_date(text).ok()?.duration_since(UNIX_EPOCH).ok()?)
     }
 
+    pub fn from_rfc3339(text: &str) -> Option<Self> {
+        text.parse::<jiff::Timestamp>().ok()?.as_millisecond().try_into().ok().map(Self)
+    }
+
     pub fn seconds(self) -> u64 {
         self.0 / 1000
     }

@@ -48,7 +48,7 @@ pub fn check_header(name: &str, value: &str) -> Result<(HeaderName, HeaderValue)
     Ok((header, value))
 }
 
-/// Whether a custom header's name suggests a credential, whose value is then never shown again.
+/// Whether a header's name suggests a credential, whose value is then never shown again.
 pub fn is_credential(header: &str) -> bool {
     let header = header.to_ascii_lowercase();
     ["auth", "token", "key", "secret", "password", "cookie", "credential", "signature"]

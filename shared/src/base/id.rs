@@ -78,6 +78,7 @@ id!(/** A chat, named by whoever starts it. */ ChatId, check_label);
 id!(/** Whose memory it is. */ UserId, check_label);
 id!(/** A delivery: `dlv_`, the id of its cause, `_` and its slot under that cause. */ DeliveryId, check_label);
 id!(/** An event. */ EventId starts "evt_");
+id!(/** An accepted call. */ ArrivalId starts "arr_");
 id!(/** An endpoint. */ EndpointId starts "wh_");
 id!(/** A question that a run puts to a person. */ RequestId starts "req_");
 id!(/** An API key. */ KeyId starts "key_");

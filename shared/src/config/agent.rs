@@ -6,13 +6,14 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{check_each, check_filled, check_headers, check_url};
+use super::{Config, check_each, check_filled, check_headers, check_url};
 use crate::Invalid;
 use crate::base::address::Allowed;
 use crate::base::clock::days;
 use crate::base::id::check_name;
 use crate::base::json::keywords;
 use crate::base::secret::Secret;
+use crate::provider::App;
 
 pub(super) const MOST_INSTRUCTION_BYTES: usize = 32 << 10;
 
@@ -107,7 +108,7 @@ impl Agent {
         self.request_timeout_seconds.map_or(days(7), |seconds| Duration::from_secs(seconds.into()))
     }
 
-    pub(super) fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+    pub(super) fn check(&self, config: &Config, allowed: &Allowed) -> Result<(), Invalid> {
         Invalid::if_over(
             self.instructions.as_ref().map_or(0, String::len),
             MOST_INSTRUCTION_BYTES,
@@ -119,7 +120,13 @@ impl Agent {
             1..=days(30).as_secs(),
             "requestTimeoutSeconds",
         )?;
-        check_each("mcpServers", &self.mcp_servers, 10, |server| Some(&server.name), |server| server.check(allowed))
+        check_each(
+            "mcpServers",
+            &self.mcp_servers,
+            10,
+            |server| Some(&server.name),
+            |server| server.check(config, allowed),
+        )
     }
 }
 
@@ -129,6 +136,9 @@ pub struct McpServer {
     pub name: String,
     /// A streamable HTTP endpoint.
     pub url: String,
+    /// The connection whose credential it gets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub connection: Option<String>,
     #[serde(default)]
     pub headers: BTreeMap<String, Secret>,
     /// The tools that the agent may use; `*` for all.
@@ -147,8 +157,15 @@ impl McpServer {
         self.require_approval.iter().any(|name| name == "*" || name == tool)
     }
 
-    fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+    fn check(&self, config: &Config, allowed: &Allowed) -> Result<(), Invalid> {
         check_name(&self.name, "name")?;
+        if let Some(name) = &self.connection {
+            let connection = config.connection(name).map_err(|error| error.within("connection"))?;
+            let why = format_args!(
+                "must be under the baseUrl of the connection `{name}`, whose credential goes nowhere else"
+            );
+            Invalid::unless(connection.url(&self.url).is_ok(), "url", why)?;
+        }
         // A misspelt name here would let the real tool run with no approval.
         if let Some(stray) = self.require_approval.iter().find(|name| *name != "*" && !self.allows(name)) {
             return Err(Invalid::new("requireApproval", format_args!("`{stray}` is not in tools")));
@@ -198,17 +215,35 @@ pub enum Channel {
 
 keywords!(Channel);
 
+impl From<Channel> for App {
+    fn from(channel: Channel) -> Self {
+        match channel {
+            Channel::Telegram => Self::Telegram,
+            Channel::Slack => Self::Slack,
+            Channel::Discord => Self::Discord,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct ChannelConfig {
+    /// Slack's commands and Discord's interactions are answered without one.
+    #[serde(default, skip_serializing_if = "Secret::is_empty")]
     pub bot_token: Secret,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub base_url: Option<String>,
 }
 
 impl ChannelConfig {
-    pub(super) fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
-        check_filled(Some(&self.bot_token), "botToken")?;
+    pub fn token(&self) -> Option<&Secret> {
+        Some(&self.bot_token).filter(|token| !token.is_empty())
+    }
+
+    pub(super) fn check(&self, channel: Channel, allowed: &Allowed) -> Result<(), Invalid> {
+        let may_lack_token = channel != Channel::Telegram && self.base_url.is_some();
+        Invalid::unless(self.token().is_some() || may_lack_token, "botToken", "is required")?;
+        check_filled(self.token(), "botToken")?;
         let plain = self.bot_token.expose().bytes().all(|byte| byte.is_ascii_graphic() && !b"/?#".contains(&byte));
         Invalid::unless(plain, "botToken", "must hold no spaces, line breaks, `/`, `?` or `#`")?;
         check_url(allowed, self.base_url.as_ref(), "baseUrl")

@@ -1,11 +1,15 @@
 //! An organization's config: its types, its checks and its secrets. It knows of no record and no store.
 
 mod agent;
+mod call;
+mod connection;
 mod endpoint;
 mod mapping;
 mod options;
 mod pipeline;
+mod reply;
 mod secrets;
+mod warnings;
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -14,15 +18,21 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 pub use self::agent::{Agent, Channel, ChannelConfig, McpServer, MemoryPreset, Model, ModelProvider, Tier};
+pub use self::call::{Call, Rendered};
+pub use self::connection::{Auth, Connection, GithubApp, Identifier, Oauth2};
 pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy};
-pub use self::mapping::{AuthMode, HookAction, Mapping, Reading, Secrets};
+pub use self::mapping::{AuthMode, Handler, HeaderFate, HookAction, MOST_HANDLER_BYTES, Mapping, Reading, Secrets};
 pub use self::options::{Deliver, Recipient, RunOptions};
 pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode, Resource};
+pub use self::reply::Reply;
 use crate::Invalid;
 use crate::base::address::Allowed;
+use crate::base::id::check_name;
 use crate::base::json::{self, by_keyword, name_of, or_default};
 use crate::base::secret::Secret;
+use crate::base::text::clip;
 use crate::payload::body::MOST_BODY_BYTES;
+use crate::provider::App;
 use crate::provider::signing::standard_key;
 pub use crate::released::in_config::*;
 
@@ -41,6 +51,9 @@ pub struct Config {
     pub models: BTreeMap<Tier, Model>,
     #[serde(deserialize_with = "or_default")]
     pub agent: Agent,
+    /// Outside APIs with their credentials, by name.
+    #[serde(deserialize_with = "or_default", skip_serializing_if = "BTreeMap::is_empty")]
+    pub connections: BTreeMap<String, Connection>,
     /// Chat apps that replies can be delivered to.
     #[serde(deserialize_with = "by_keyword")]
     pub channels: BTreeMap<Channel, ChannelConfig>,
@@ -60,7 +73,7 @@ pub struct Config {
 pub struct Webhooks {
     /// While this is off, every hook answers 404.
     pub enabled: bool,
-    /// The bearer token of `/wake`, `/agent` and bearer mappings.
+    /// The bearer token of `/wake`, `/agent` and bearer mappings that have none of their own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub token: Option<Secret>,
     /// `whsec_…`; signs callbacks.
@@ -104,6 +117,21 @@ impl Config {
         self.webhooks.mappings.iter().find(|mapping| mapping.name == name)
     }
 
+    pub fn connection(&self, name: &str) -> Result<&Connection, Invalid> {
+        self.connections.get(name).ok_or_else(|| {
+            let name = clip(name, 64);
+            Invalid::new(
+                "",
+                format_args!("there is no connection `{name}`; add connections.{name}, with its baseUrl and auth"),
+            )
+        })
+    }
+
+    /// The settings of the chat app, if `app` is one and has any.
+    pub fn channel(&self, app: App) -> Option<&ChannelConfig> {
+        self.channels.iter().find(|(channel, _)| App::from(**channel) == app).map(|(_, settings)| settings)
+    }
+
     pub fn model(&self, tier: Tier) -> Result<&Model, NoModel> {
         self.models.get(&tier).or_else(|| self.models.get(&Tier::Balanced)).ok_or(NoModel)
     }
@@ -121,13 +149,18 @@ impl Config {
 
     /// Everything that the types cannot say. The secrets must be in clear.
     pub fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
+        Invalid::if_over(self.connections.len(), 100, "connections", "connections")?;
+        for (name, connection) in &self.connections {
+            let checked = check_name(name, "").and_then(|()| connection.check(allowed));
+            checked.map_err(|error| error.within(format_args!("connections.{}", clip(name, 64))))?;
+        }
         self.check_webhooks(allowed).map_err(|error| error.within("webhooks"))?;
         for (tier, model) in &self.models {
             model.check(allowed).map_err(|error| error.within(format_args!("models.{}", name_of(tier))))?;
         }
-        self.agent.check(allowed).map_err(|error| error.within("agent"))?;
+        self.agent.check(self, allowed).map_err(|error| error.within("agent"))?;
         for (name, channel) in &self.channels {
-            channel.check(allowed).map_err(|error| error.within(format_args!("channels.{}", name_of(name))))?;
+            channel.check(*name, allowed).map_err(|error| error.within(format_args!("channels.{}", name_of(name))))?;
         }
         check_each(
             "endpoints",

@@ -2,21 +2,28 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Config, OpengramHook};
+use super::{Auth, Config, Mapping, OpengramHook};
 use crate::base::headers::is_credential;
 use crate::base::json::name_of;
 use crate::base::secret::{Digest, MARKER, Secret};
 use crate::{Invalid, Result};
 
-const TOKEN: &str = "webhooks.token";
-/// The token is only compared, so a stored config holds this and the token's hash in its place.
+/// A hook's token is only compared, so a stored config holds this and the token's hash in its place.
 const HASHED: &str = "sha256:";
 
 struct Slot<'a> {
     place: String,
     secret: &'a mut Secret,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Hidden,
+    /// Hidden, and stored as its hash.
+    Token,
     /// Sealed like the others, but shown: a custom header that is no credential.
-    shown: bool,
+    Shown,
 }
 
 #[derive(Default)]
@@ -24,9 +31,13 @@ struct Slots<'a>(Vec<Slot<'a>>);
 
 impl<'a> Slots<'a> {
     fn add(&mut self, owner: &str, field: &str, secrets: impl IntoIterator<Item = &'a mut Secret>) {
+        self.add_as(Kind::Hidden, owner, field, secrets);
+    }
+
+    fn add_as(&mut self, kind: Kind, owner: &str, field: &str, secrets: impl IntoIterator<Item = &'a mut Secret>) {
         for (index, secret) in secrets.into_iter().enumerate() {
             let place = if index == 0 { format!("{owner}.{field}") } else { format!("{owner}.{field}[{index}]") };
-            self.0.push(Slot { place, secret, shown: false });
+            self.0.push(Slot { place, secret, kind });
         }
     }
 
@@ -34,7 +45,7 @@ impl<'a> Slots<'a> {
         self.0.extend(headers.iter_mut().map(|(name, secret)| Slot {
             place: format!("{owner}.{name}"),
             secret,
-            shown: !hidden(name),
+            kind: if hidden(name) { Kind::Hidden } else { Kind::Shown },
         }));
     }
 }
@@ -42,12 +53,18 @@ impl<'a> Slots<'a> {
 impl Config {
     fn slots(&mut self) -> Vec<Slot<'_>> {
         let mut slots = Slots::default();
-        slots.add("webhooks", "token", &mut self.webhooks.token);
+        slots.add_as(Kind::Token, "webhooks", "token", &mut self.webhooks.token);
         slots.add("webhooks", "callbackSecret", &mut self.webhooks.callback_secret);
         for mapping in &mut self.webhooks.mappings {
             let owner = format!("webhooks.mappings[{}]", mapping.name);
             slots.add(&owner, "secret", mapping.secret.iter_mut().flat_map(|secrets| secrets.as_mut_slice()));
             slots.add(&owner, "hmacSecret", mapping.hmac_secret.iter_mut().flat_map(|secrets| secrets.as_mut_slice()));
+            slots.add_as(
+                Kind::Token,
+                &owner,
+                "token",
+                mapping.token.iter_mut().flat_map(|tokens| tokens.as_mut_slice()),
+            );
             slots.add(&owner, "verifyToken", &mut mapping.verify_token);
         }
         for (tier, model) in &mut self.models {
@@ -56,7 +73,13 @@ impl Config {
         for server in &mut self.agent.mcp_servers {
             slots.add_headers(&format!("agent.mcpServers[{}].headers", server.name), &mut server.headers, |_| true);
         }
-        for (name, channel) in &mut self.channels {
+        for (name, connection) in &mut self.connections {
+            for (field, secret) in connection.auth.iter_mut().flat_map(Auth::secrets) {
+                slots.add(&format!("connections.{name}.auth"), field, [secret]);
+            }
+            slots.add_headers(&format!("connections.{name}.headers"), &mut connection.headers, is_credential);
+        }
+        for (name, channel) in self.channels.iter_mut().filter(|(_, channel)| channel.token().is_some()) {
             slots.add(&format!("channels.{}", name_of(name)), "botToken", [&mut channel.bot_token]);
         }
         for endpoint in &mut self.endpoints {
@@ -76,13 +99,25 @@ impl Config {
 
     /// Whether `presented` is the webhook token of a config that was read from the store.
     pub fn accepts_token(&self, presented: &str) -> bool {
-        let hash = self.webhooks.token.as_ref().and_then(|token| token.expose().strip_prefix(HASHED));
-        hash.is_some_and(|hash| Digest::from_hex(hash).matches(presented))
+        self.opens(None, presented)
+    }
+
+    /// Whether `presented` opens a bearer hook of a stored config. A mapping with tokens of its own takes no other.
+    pub fn opens(&self, mapping: Option<&Mapping>, presented: &str) -> bool {
+        let mut hashes = self.tokens(mapping).iter().filter_map(|token| token.expose().strip_prefix(HASHED));
+        hashes.any(|hash| Digest::from_hex(hash).matches(presented))
+    }
+
+    pub fn tokens<'a>(&'a self, mapping: Option<&'a Mapping>) -> &'a [Secret] {
+        mapping.and_then(|mapping| mapping.token.as_ref()).map_or(self.webhooks.token.as_slice(), |own| own.as_slice())
     }
 
     /// The config as it may be shown.
     pub fn redacted(mut self) -> Self {
-        self.slots().into_iter().filter(|slot| !slot.shown).for_each(|slot| *slot.secret = Secret::new(MARKER));
+        self.slots()
+            .into_iter()
+            .filter(|slot| slot.kind != Kind::Shown)
+            .for_each(|slot| *slot.secret = Secret::new(MARKER));
         self
     }
 
@@ -91,21 +126,21 @@ impl Config {
         self.clone()
             .slots()
             .into_iter()
-            .filter(|slot| !slot.shown)
+            .filter(|slot| slot.kind != Kind::Shown)
             .map(|slot| (slot.place, slot.secret.clone()))
             .collect()
     }
 
-    /// Makes a config that a user sent comparable with the `stored` one: the token is hashed, and
+    /// Makes a config that a user sent comparable with the `stored` one: its tokens are hashed, and
     /// each marker becomes the secret that it stands for.
     pub fn succeeding(mut self, stored: &Self) -> Result<Self, Invalid> {
         let mut kept = stored.hidden_secrets();
-        for Slot { place, secret, .. } in self.slots() {
+        for Slot { place, secret, kind } in self.slots() {
             if secret.is_marker() {
                 *secret = kept
                     .remove(&place)
                     .ok_or_else(|| Invalid::new(place, "has no stored secret to keep; give the secret itself"))?;
-            } else if place == TOKEN && !secret.expose().trim().is_empty() {
+            } else if kind == Kind::Token && !secret.expose().trim().is_empty() {
                 *secret = Secret::new(format!("{HASHED}{}", Digest::of(secret.expose().trim()).as_str()));
             }
         }

@@ -1,38 +1,100 @@
-//! Turning a call into a run.
+//! Accepts a call, whatever door it came through: one conditional write, then one send.
+//!
+//! A call with a de-duplication key gets an id derived from it, so its repeat loses the conditional
+//! write and is answered from the run or event that won.
 
-use serde_json::Value;
+use http::HeaderMap;
 
-use crate::base::id::RunId;
+use super::gateway::{Gateway, won};
+use crate::base::id::{EventId, OrgId, RunId};
+use crate::base::telemetry::Metric;
 use crate::config::Config;
-use crate::payload::sanitize;
+use crate::records::arrival::{Arrival, Content};
 use crate::records::automation::Automation;
-use crate::records::run::{Input, Origin, Plan, Run, RunKind};
-use crate::{Gateway, Result};
+use crate::records::event::{Dropping, Event};
+use crate::records::hook::Hook;
+use crate::records::run::Run;
+use crate::records::{Changes, PARTS_RETENTION, Record};
+use crate::{Error, Result};
+
+/// A longer key is a whole body standing in for an id, and is not worth showing.
+const MOST_SHOWN_KEY_BYTES: usize = 128;
+
+/// A stored run.
+pub struct Accepted {
+    pub run: Run,
+    pub is_repeat: bool,
+}
+
+/// What an `emit` mapping makes of a call.
+pub struct Emitted {
+    pub kind: String,
+    /// JSON.
+    pub payload: String,
+    pub keeps_body: bool,
+}
+
+impl Gateway {
+    /// Stores the run of `hook`, and queues it unless a caller waits for it. An arrival's `delivery_id` is the de-duplication key.
+    pub async fn accept(&self, org: &OrgId, mut hook: Hook, mut arrival: Option<Arrival>) -> Result<Accepted> {
+        if let Some(key) = arrival.as_mut().and_then(take_key) {
+            hook.run = RunId::of_request(org, &hook.origin.hook, &key);
+        }
+        let run = self.run_of(org, hook, arrival).await?;
+        let mut changes = Changes::new();
+        changes.create(&run);
+        if !run.plan.sync {
+            changes.wake(&run);
+        }
+        if !won(self.commit(changes).await)? {
+            return Ok(Accepted { run: self.store.require(&run.key()).await?.record, is_repeat: true });
+        }
+        tracing::info!(run_id = %run.id, %org, hook = run.origin.hook, "run accepted");
+        Metric::Accepted.add(1);
+        Ok(Accepted { run, is_repeat: false })
+    }
+
+    /// Stores and queues the event of an arrival.
+    pub async fn accept_event(&self, org: &OrgId, emitted: Emitted, mut arrival: Arrival) -> Result<EventId> {
+        let (now, Emitted { kind, payload, keeps_body }) = (self.clock.moment(), emitted);
+        let id = take_key(&mut arrival)
+            .map_or_else(|| EventId::made_at(now.time), |key| EventId::of_request(org, &arrival.hook, &key));
+        let content = match arrival.body.take() {
+            Some(Content::Text(text)) if text == payload => None,
+            other => {
+                let json = serde_json::to_string(&other).map_err(|error| Error::service("encoding a body", error))?;
+                Some(self.store.stash(json, PARTS_RETENTION).await?)
+            }
+        };
+        let hook = arrival.hook.clone();
+        let event = Event::new(org.clone(), id, kind, self.store.stash(payload, PARTS_RETENTION).await?, now);
+        let event =
+            Event { arrival: Some(arrival), content, dropping: (!keeps_body).then_some(Dropping::At(now)), ..event };
+        won(self.write(|changes| changes.start(&event)).await)?;
+        tracing::info!(event_id = %event.id, %org, hook, "event accepted");
+        Metric::Accepted.add(1);
+        Ok(event.id)
+    }
+
+    async fn run_of(&self, org: &OrgId, mut hook: Hook, arrival: Option<Arrival>) -> Result<Run> {
+        if let Some(arrival) = arrival {
+            (hook.origin.event, hook.origin.delivery_key) = (arrival.event.clone(), arrival.delivery_id.clone());
+            hook.input.arrivals.push(arrival);
+        }
+        let input = hook.input.stash(&self.store).await?;
+        Ok(Run::new(org.clone(), hook.run, hook.chat, hook.origin, hook.plan, input, self.clock.moment()))
+    }
+}
+
+/// The arrival's de-duplication key. It keeps only one that is worth showing.
+fn take_key(arrival: &mut Arrival) -> Option<String> {
+    arrival.delivery_id.take_if(|key| key.len() > MOST_SHOWN_KEY_BYTES).or_else(|| arrival.delivery_id.clone())
+}
 
 impl Automation {
     /// The run for one fire with `body`, ready to be stored.
     pub async fn fire(&self, gateway: &Gateway, config: &Config, id: RunId, body: String) -> Result<Run> {
-        let message = match &self.handler {
-            Some(_) => body,
-            None => sanitize::wrap(&body),
-        };
-        let input = Input {
-            message,
-            instructions: self.manifest.get("prompt").and_then(Value::as_str).map(str::to_owned),
-            schema: self.manifest.get("outputSchema").filter(|schema| !schema.is_null()).cloned(),
-            handler: self.handler.clone(),
-            metadata: None,
-        };
-        let plan = Plan { timeout_seconds: config.webhooks.default_timeout_seconds, sync: true, ..Plan::default() };
-        let origin = Origin::new(RunKind::Automation, &self.name);
-        Ok(Run::new(
-            self.org.clone(),
-            id,
-            self.chat(),
-            origin,
-            plan,
-            input.stash(&gateway.store).await?,
-            gateway.clock.moment(),
-        ))
+        let arrival = Arrival::new(&self.name, None, &HeaderMap::new(), Content::Text(body), gateway.clock.now());
+        gateway.run_of(&self.org, Hook { run: id, ..Hook::of_automation(config, self) }, Some(arrival)).await
     }
 }

@@ -12,8 +12,18 @@ use crate::{Gateway, Result};
 impl Attempt {
     /// Sends a request and describes how it went, with `secrets` taken out of what the server said.
     pub async fn make(gateway: &Gateway, outbound: Outbound, secrets: &[Secret]) -> (Self, Option<Reply>) {
+        let (attempt, reply) = Self::of(gateway, gateway.egress().send(outbound), secrets).await;
+        (attempt, reply.ok())
+    }
+
+    /// The same for any way of `sending`.
+    pub async fn of<E: ToString>(
+        gateway: &Gateway,
+        sending: impl Future<Output = Result<Reply, E>>,
+        secrets: &[Secret],
+    ) -> (Self, Result<Reply, E>) {
         let (at, began) = (gateway.clock.now(), Instant::now());
-        let reply = gateway.egress().send(outbound).await;
+        let reply = sending.await;
         let mut attempt = Self { at, duration_ms: millis(began.elapsed()), ..Self::default() };
         match &reply {
             Ok(Reply { status, body, .. }) => {
@@ -25,7 +35,7 @@ impl Attempt {
             }
             Err(error) => attempt.error = Some(error.to_string()),
         }
-        (attempt, reply.ok())
+        (attempt, reply)
     }
 }
 
@@ -35,7 +45,11 @@ impl Stored<Delivery> {
         let now = gateway.clock.now();
         match &mut self.record.target {
             Target::Endpoint { event, .. } => gateway.keep_event(&self.record.org, event, now).await?,
-            Target::Channel { parts_sent, .. } if self.record.status == DeliveryStatus::Delivered => *parts_sent = 0,
+            Target::Channel { parts_sent, .. } | Target::Message { parts_sent, .. }
+                if self.record.status == DeliveryStatus::Delivered =>
+            {
+                *parts_sent = 0
+            }
             _ => {}
         }
         (self.status, self.dead_reason, self.due, self.tries) = (DeliveryStatus::Pending, None, now, 0);

@@ -10,6 +10,7 @@ use crate::base::cache::Cache;
 use crate::base::clock::Clock;
 use crate::base::id::OrgId;
 use crate::config::Config;
+use crate::platform::credential::Tokens;
 use crate::platform::directory::Directory;
 use crate::platform::egress::Egress;
 use crate::platform::invoke::{Answer, Invocation};
@@ -41,6 +42,7 @@ struct Inner {
     egress: Egress,
     configs: Cache<OrgId, Arc<Config>>,
     endpoints: Directory,
+    tokens: Tokens,
     instance: u32,
 }
 
@@ -64,6 +66,7 @@ impl Gateway {
             egress,
             configs: Default::default(),
             endpoints: Default::default(),
+            tokens: Default::default(),
             instance: rand::random(),
         }))
     }
@@ -79,6 +82,10 @@ impl Gateway {
     /// The organization's endpoints, as they were at some time during this call.
     pub async fn endpoints(&self, org: &OrgId) -> Result<Endpoints> {
         self.0.endpoints.endpoints(&self.store, org, self.clock.now()).await
+    }
+
+    pub(crate) fn tokens(&self) -> &Tokens {
+        &self.0.tokens
     }
 
     pub(crate) fn instance(&self) -> u32 {

@@ -1,11 +1,12 @@
 //! The [`Gateway`](gateway::Gateway), and what the functions do together through it. It knows of no one function.
 
-mod accept;
+pub mod accept;
 mod attempt;
 mod config;
 pub mod gateway;
 pub mod lambda;
 pub mod lease;
+pub mod link;
 mod publish;
 mod request;
 pub mod waiting;

@@ -1,5 +1,7 @@
 //! Publishing an event, and keeping it for as long as its deliveries need it.
 
+use futures::future::try_join_all;
+
 use super::gateway::{until_settled, won};
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, EventId, OrgId};
@@ -22,6 +24,11 @@ impl Gateway {
         won(self.write(|changes| changes.start(&event)).await).map(drop)
     }
 
+    /// Makes an event's chunks last for all the work on it that begins at `time`.
+    pub async fn keep_payloads(&self, event: &Event, time: Timestamp) -> Result<()> {
+        try_join_all(event.payloads().map(|payload| self.store.keep(payload, time + PARTS_RETENTION))).await.map(drop)
+    }
+
     /// Makes sure that an event outlasts work on it that is due at `due`.
     pub async fn keep_event(&self, org: &OrgId, id: &EventId, due: Timestamp) -> Result<()> {
         until_settled(|| async {
@@ -31,7 +38,7 @@ impl Gateway {
             if event.kept_until.is_none_or(|until| until >= due + RETENTION / 2) {
                 return Ok(());
             }
-            self.store.keep(&event.payload, due + PARTS_RETENTION).await?;
+            self.keep_payloads(&event, due).await?;
             event.kept_until = Some(due + RETENTION);
             self.write(|changes| changes.update(&event)).await.map(drop)
         })

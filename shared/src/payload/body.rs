@@ -12,6 +12,7 @@ use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use mime::Mime;
 use serde_json::{Map, Value};
 
+use super::mask::Masked;
 use crate::Invalid;
 use crate::base::json;
 
@@ -60,7 +61,11 @@ impl Body {
         if is_form(headers) && text.contains('=') && !text.trim_start().starts_with(['{', '[', '<']) {
             return Ok(Self::from_form(&text, charset(headers)?.unwrap_or(UTF_8))?);
         }
-        Ok(Self { value: Value::String(text.clone()), text, is_json: false })
+        Ok(Self::plain(text))
+    }
+
+    pub fn plain(text: String) -> Self {
+        Self { value: Value::String(text.clone()), text, is_json: false }
     }
 
     /// A URL's query, read as a form.
@@ -87,6 +92,11 @@ impl Body {
         }
         let value = Value::Object(fields);
         Ok(Self { text: value.to_string(), value, is_json: true })
+    }
+
+    /// The body without its secret `fields`, if it has any.
+    pub fn masked(&self, fields: &'static [&'static str]) -> Option<Masked> {
+        self.is_json.then(|| Masked::of(&self.text, fields))?
     }
 
     /// The body as JSON text: plain text becomes a string.

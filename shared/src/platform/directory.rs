@@ -4,7 +4,6 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use tokio::sync::Mutex;
 
@@ -34,11 +33,7 @@ impl Directory {
     /// The organization's endpoints, as they were at some time during this call.
     pub async fn endpoints(&self, store: &Store, org: &OrgId, now: Timestamp) -> Result<Endpoints> {
         let ticket = self.tickets.fetch_add(1, Ordering::SeqCst);
-        let snapshot = self.organizations.get(org, now, Duration::MAX).unwrap_or_else(|| {
-            let snapshot = Arc::<Mutex<Snapshot>>::default();
-            self.organizations.insert(org.clone(), now, snapshot.clone());
-            snapshot
-        });
+        let snapshot = self.organizations.get_or_default(org.clone(), now);
         let mut snapshot = snapshot.lock().await;
         if snapshot.ticket <= ticket {
             let began = self.tickets.load(Ordering::SeqCst);

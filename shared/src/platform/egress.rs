@@ -17,6 +17,7 @@ use crate::base::clock::{DAY, Timestamp};
 use crate::base::error::chain;
 use crate::base::headers::check_header;
 use crate::base::secret::Secret;
+use crate::payload::body;
 use crate::provider::signing;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -32,6 +33,7 @@ pub enum SendError {
     Network(String),
 }
 
+#[derive(Clone)]
 pub struct Outbound {
     pub method: Method,
     pub url: String,
@@ -73,6 +75,14 @@ pub struct Reply {
     pub body: Vec<u8>,
     /// The body went past the limit, or broke off.
     pub cut: bool,
+}
+
+impl Reply {
+    /// The body inflated and in UTF-8. What cannot be decoded is read as far as it can be.
+    pub fn text(&self, limit: usize) -> String {
+        body::text(&self.headers, &self.body, limit)
+            .unwrap_or_else(|_| String::from_utf8_lossy(&self.body).into_owned())
+    }
 }
 
 pub struct Egress {

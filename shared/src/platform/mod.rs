@@ -2,6 +2,7 @@
 //! It knows of no `Gateway`, and decides nothing about the work that passes through it.
 
 pub mod aws;
+pub mod credential;
 pub(crate) mod directory;
 pub mod egress;
 pub mod invoke;

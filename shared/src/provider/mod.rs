@@ -1,4 +1,4 @@
-//! What providers send: how they sign, and where their delivery id and event type are.
+//! What providers send: how they sign, where their delivery id and event type are, and where answers go.
 //! It knows of no config and no record.
 
 mod headers;
@@ -8,6 +8,7 @@ mod signed_text;
 pub mod signing;
 mod timestamp;
 mod unverified;
+mod way_back;
 
 use http::HeaderMap;
 use serde_json::Value;
@@ -17,11 +18,28 @@ pub use self::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
 pub use self::signed_text::Signed;
 pub use self::timestamp::TimestampRule;
 pub use self::unverified::Unverified;
+pub use self::way_back::{App, COMMENT_MARK, Place, WayBack};
 use crate::base::clock::Timestamp;
 use crate::base::secret::Secret;
 use crate::payload::template::{Sources, Template};
 
 /// All that is known about one sender.
+#[derive(Debug, Clone)]
+pub struct Sender {
+    pub preset: Preset,
+    /// The keys in its bodies that hold credentials.
+    pub secret_fields: &'static [&'static str],
+    pub way_back: Option<WayBack>,
+}
+
+impl Sender {
+    /// A sender of which only the signature is known.
+    pub fn of(schemes: Vec<Scheme>) -> Self {
+        presets::preset(schemes)
+    }
+}
+
+/// How a sender's requests are verified and read.
 #[derive(Debug, Clone)]
 pub struct Preset {
     /// A request must pass one of these.
@@ -47,9 +65,8 @@ pub enum Dialect {
 }
 
 impl Preset {
-    /// A sender of which only the signature is known.
     pub fn of(schemes: Vec<Scheme>) -> Self {
-        presets::preset(schemes)
+        Self { schemes, delivery_ids: Vec::new(), event_types: Vec::new(), dialect: Dialect::Plain }
     }
 
     /// The secret that the request was signed with. When no scheme passes,

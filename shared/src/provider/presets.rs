@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
-use super::{Dialect, Preset, TimestampRule};
+use super::way_back::WayBack;
+use super::{Dialect, Preset, Sender, TimestampRule, way_back};
 use crate::base::json::keywords;
 use crate::payload::template::Template;
 
@@ -37,13 +38,19 @@ keywords!(Provider);
 
 impl Provider {
     pub fn preset(self) -> Preset {
+        self.sender().preset
+    }
+
+    pub fn sender(self) -> Sender {
         match self {
             Self::Github => preset([Scheme::new("x-hub-signature-256", "sha256=")])
                 .id(["{@header.x-github-delivery}"])
-                .event(["{@header.x-github-event}.{action}", "{@header.x-github-event}"]),
+                .event(["{@header.x-github-event}.{action}", "{@header.x-github-event}"])
+                .answered(way_back::GITHUB),
             Self::Gitlab => preset([token("x-gitlab-token", ""), standard("webhook")])
                 .id(["{@header.webhook-id}", "{@header.idempotency-key}", "{@header.x-gitlab-event-uuid}"])
-                .event(["{object_kind}", "{@header.x-gitlab-event}"]),
+                .event(["{object_kind}", "{@header.x-gitlab-event}"])
+                .answered(way_back::GITLAB),
             Self::Bitbucket => preset([Scheme::new("x-hub-signature", "sha256=")])
                 .id(["{@header.x-request-uuid}", "{@header.x-request-id}"])
                 .event(["{@header.x-event-key}"]),
@@ -56,7 +63,9 @@ impl Provider {
             Self::Slack => preset([v0("x-slack-signature", "x-slack-request-timestamp")])
                 .id(["{event_id}", "{trigger_id}"])
                 .event(["{event.type}", "{command}", "{type}"])
-                .speaks(Dialect::Slack),
+                .speaks(Dialect::Slack)
+                .hiding(&["response_url", "token", "bot_access_token"])
+                .answered(way_back::SLACK),
             Self::Shopify => preset([base64("x-shopify-hmac-sha256"), base64("shopify-hmac-sha256")])
                 .id(["{@header.x-shopify-webhook-id}", "{@header.shopify-webhook-id}", "{@header.x-shopify-event-id}"])
                 .event([
@@ -87,10 +96,13 @@ impl Provider {
                     .id(["{id}"])
                     .event(["{event.type}", "{type}"])
                     .speaks(Dialect::Discord)
+                    .hiding(&["token"])
+                    .answered(way_back::DISCORD)
             }
-            Self::Telegram => {
-                preset([token("x-telegram-bot-api-secret-token", "")]).id(["{update_id}"]).speaks(Dialect::Telegram)
-            }
+            Self::Telegram => preset([token("x-telegram-bot-api-secret-token", "")])
+                .id(["{update_id}"])
+                .speaks(Dialect::Telegram)
+                .answered(way_back::TELEGRAM),
             // Meta and Sentry send no id that survives a retry, so the body stands for one.
             Self::Meta => preset([Scheme::new("x-hub-signature-256", "sha256=")])
                 .id(["{$}"])
@@ -126,21 +138,32 @@ impl Provider {
     }
 }
 
-pub(super) fn preset(schemes: impl Into<Vec<Scheme>>) -> Preset {
-    Preset { schemes: schemes.into(), delivery_ids: Vec::new(), event_types: Vec::new(), dialect: Dialect::Plain }
+pub(super) fn preset(schemes: impl Into<Vec<Scheme>>) -> Sender {
+    Sender { preset: Preset::of(schemes.into()), secret_fields: &[], way_back: None }
 }
 
-impl Preset {
-    fn id<const N: usize>(self, templates: [&'static str; N]) -> Self {
-        Self { delivery_ids: templates.map(template).into(), ..self }
+impl Sender {
+    fn id<const N: usize>(mut self, templates: [&'static str; N]) -> Self {
+        self.preset.delivery_ids = templates.map(template).into();
+        self
     }
 
-    fn event<const N: usize>(self, templates: [&'static str; N]) -> Self {
-        Self { event_types: templates.map(template).into(), ..self }
+    fn event<const N: usize>(mut self, templates: [&'static str; N]) -> Self {
+        self.preset.event_types = templates.map(template).into();
+        self
     }
 
-    fn speaks(self, dialect: Dialect) -> Self {
-        Self { dialect, ..self }
+    fn speaks(mut self, dialect: Dialect) -> Self {
+        self.preset.dialect = dialect;
+        self
+    }
+
+    fn hiding(self, secret_fields: &'static [&'static str]) -> Self {
+        Self { secret_fields, ..self }
+    }
+
+    fn answered(self, way_back: WayBack) -> Self {
+        Self { way_back: Some(way_back), ..self }
     }
 }
 

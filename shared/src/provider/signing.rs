@@ -1,10 +1,15 @@
-//! HMAC, and the Standard Webhooks signature that callbacks, endpoints and pipeline hooks share.
+//! HMAC, the Standard Webhooks signature that callbacks, endpoints and pipeline hooks share, and a GitHub App's token.
 
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
-use base64::prelude::BASE64_STANDARD;
+use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD};
 use hmac::digest::block_api::EagerHash;
 use hmac::{Hmac, KeyInit, Mac};
+use ring::rand::SystemRandom;
+use ring::signature::{RSA_PKCS1_SHA256, RsaKeyPair};
+use rustls::pki_types::PrivateKeyDer;
+use rustls::pki_types::pem::PemObject;
+use serde_json::Value;
 use sha2::{Sha256, Sha512};
 
 use crate::Invalid;
@@ -57,4 +62,26 @@ pub fn standard_headers(secrets: &[Secret], id: &str, now: Timestamp, body: &[u8
         headers.push(("webhook-signature", signatures.join(" ")));
     }
     headers
+}
+
+/// The RSA key in a PEM file's text, whose line breaks may be spelled `\n`, as in an environment variable.
+pub fn rsa_key(pem: &Secret) -> Result<RsaKeyPair, Invalid> {
+    let key = match PrivateKeyDer::from_pem_slice(pem.expose().trim().replace("\\n", "\n").as_bytes()) {
+        Ok(PrivateKeyDer::Pkcs1(key)) => RsaKeyPair::from_der(key.secret_pkcs1_der()).ok(),
+        Ok(PrivateKeyDer::Pkcs8(key)) => RsaKeyPair::from_pkcs8(key.secret_pkcs8_der()).ok(),
+        _ => None,
+    };
+    key.ok_or_else(|| Invalid::new("", "must be the whole text of a PEM file with an RSA key of 2,048 to 4,096 bits"))
+}
+
+/// A JSON Web Token with `claims`, signed with RS256.
+pub fn rs256_token(pem: &Secret, claims: &Value) -> Result<Secret, Invalid> {
+    let key = rsa_key(pem)?;
+    let text = [r#"{"alg":"RS256","typ":"JWT"}"#, &claims.to_string()]
+        .map(|part| BASE64_URL_SAFE_NO_PAD.encode(part))
+        .join(".");
+    let mut signature = vec![0; key.public().modulus_len()];
+    key.sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), text.as_bytes(), &mut signature)
+        .map_err(|_| Invalid::new("", "the private key cannot sign"))?;
+    Ok(Secret::new(format!("{text}.{}", BASE64_URL_SAFE_NO_PAD.encode(signature))))
 }

@@ -19,6 +19,9 @@ pub struct Automation {
     pub manifest: Map<String, Value>,
     pub handler: Option<String>,
     pub webhook: Option<Webhook>,
+    /// Whether a key with `manage` saved it as it stands. Until one does, its `connections` have no effect.
+    #[serde(default)]
+    pub saved_with_manage: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
 }
@@ -57,6 +60,12 @@ impl Automation {
         self.manifest.get("enabled") != Some(&Value::Bool(false))
     }
 
+    /// The names in the manifest's `connections`.
+    pub fn connections(&self) -> Vec<String> {
+        let listed = self.manifest.get("connections").and_then(Value::as_array).into_iter().flatten();
+        listed.filter_map(Value::as_str).map(str::to_owned).collect()
+    }
+
     /// The chat whose lease keeps the automation to one run at a time.
     pub fn chat(&self) -> ChatId {
         ChatId::fitting(format!("automation:{}", self.name))
@@ -93,6 +102,7 @@ impl Record for Slug {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct HandlerState {
     pub org: OrgId,
+    /// An automation's name, or `hook:` and a mapping's.
     pub automation: String,
     /// JSON texts, by key.
     pub values: std::collections::BTreeMap<String, String>,

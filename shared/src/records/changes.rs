@@ -1,9 +1,10 @@
 //! Writes that happen together or not at all, and the jobs that they make due.
 
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::event::Notice;
-use super::{Key, Listing, Record, Revision, Stored, Work};
+use super::{Key, Listing, Payload, Record, Revision, Stored, Work};
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, OrgId};
 
@@ -88,6 +89,13 @@ impl Changes {
         self.writes.push(Write { key, action: Action::Delete, expect: Expect::Anything });
     }
 
+    /// Overwrites the chunks of a payload that its record lets go of in the same write.
+    pub fn erase(&mut self, payload: &Payload, now: Timestamp) {
+        for Key { partition, sort } in payload.chunk_keys() {
+            self.put(&Erased { partition, sort, at: now });
+        }
+    }
+
     /// Makes the other writes depend on `key` being as it was read.
     pub fn require(&mut self, key: Key, read: Option<Revision>) {
         self.writes.push(Write { key, action: Action::Check, expect: read.map_or(Expect::Nothing, Expect::Revision) });
@@ -124,5 +132,23 @@ impl Changes {
         let action = Action::Put(Box::new(written), revision);
         self.writes.push(Write { key: record.key(), action, expect });
         revision
+    }
+}
+
+/// What is left of a chunk. A write serves every function, where a delete would need one more permission.
+#[derive(Serialize, Deserialize)]
+struct Erased {
+    partition: String,
+    sort: String,
+    at: Timestamp,
+}
+
+impl Record for Erased {
+    fn key(&self) -> Key {
+        Key::new(&self.partition, &self.sort)
+    }
+
+    fn expires_at(&self) -> Option<Timestamp> {
+        Some(self.at)
     }
 }

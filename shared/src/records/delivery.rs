@@ -12,7 +12,9 @@ use super::{Changes, Key, Listing, RETENTION, Range, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
 use crate::base::id::{DeliveryId, EndpointId, EventId, OrgId};
 use crate::base::json::{keywords, name_of};
-use crate::config::Recipient;
+use crate::base::secret::Secret;
+use crate::config::{Recipient, Rendered};
+use crate::provider::Place;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Delivery {
@@ -43,17 +45,47 @@ pub enum Target {
         url: String,
         body: String,
     },
-    /// `parts_sent` of the text's parts have arrived, and are not sent again.
+    /// Plain text, as format 1 stored a chat message. Its parts are cut as they were then.
     Channel {
         recipient: Recipient,
         text: String,
         parts_sent: usize,
+    },
+    /// Markdown. `parts_sent` of its parts have arrived, and are not sent again.
+    Message {
+        place: Place,
+        /// When the call came, from which an interaction's time counts.
+        asked_at: Timestamp,
+        installation: Option<u64>,
+        /// With none, the interaction that waits is taken away.
+        text: Option<String>,
+        parts_sent: usize,
+    },
+    Call {
+        connection: String,
+        request: Rendered,
+        /// The GitHub App installation that the call is made for.
+        installation: Option<u64>,
+        /// The arrival's secret fields, which the request may hold.
+        secrets: Vec<Secret>,
+    },
+    /// A message or call whose address could not be made. It dies at its first attempt.
+    Nowhere {
+        /// The chat app or the connection.
+        meant_for: String,
+        why: String,
     },
     /// The log entry of a sync call has no body, and cannot be sent again.
     PipelineHook {
         name: String,
         body: Option<String>,
     },
+}
+
+impl Target {
+    pub fn parts_sent(&self) -> usize {
+        if let Self::Channel { parts_sent, .. } | Self::Message { parts_sent, .. } = self { *parts_sent } else { 0 }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -81,8 +113,10 @@ pub enum DeadReason {
     Gone,
     /// The endpoint is inactive.
     Disabled,
-    /// The endpoint, channel or hook no longer exists.
+    /// The endpoint, channel, connection or hook no longer exists.
     Removed,
+    /// It has no address, or none that may be called. Its attempt says why.
+    Unaddressed,
     /// A sync pipeline hook failed, and the pipeline went on without it.
     Ignored,
 }
@@ -179,6 +213,8 @@ impl Delivery {
                 url::Url::parse(url).map(|url| url.origin().ascii_serialization()).unwrap_or_default()
             }
             Target::Channel { recipient, .. } => name_of(&recipient.channel),
+            Target::Message { place, .. } => name_of(&place.app),
+            Target::Call { connection: name, .. } | Target::Nowhere { meant_for: name, .. } => name.clone(),
             Target::PipelineHook { name, .. } => format!("pipeline {name}"),
         };
         Job::group(&self.org, &[&receiver])

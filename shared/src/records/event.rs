@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::arrival::Arrival;
 use super::job::{Job, Task};
 use super::{Key, Listing, Payload, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
@@ -32,11 +33,47 @@ pub struct Event {
     /// When fan-out finished, the time until which it stays.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kept_until: Option<Timestamp>,
+    /// The call that a mapping emitted it for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arrival: Option<Arrival>,
+    /// That call's `Content` as JSON, if its bytes are not the payload's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub content: Option<Payload>,
+    /// `None` for a payload that stays as long as the event.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dropping: Option<Dropping>,
+}
+
+/// How far an event is in losing its payload.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Dropping {
+    /// It goes once no delivery is pending, which is next looked at then.
+    At(Moment),
+    Done,
 }
 
 impl Event {
     pub fn new(org: OrgId, id: EventId, kind: String, payload: Payload, created: Moment) -> Self {
-        Self { org, id, kind, created, payload, chat: None, about: None, only: None, round: 0, kept_until: None }
+        Self {
+            org,
+            id,
+            kind,
+            created,
+            payload,
+            chat: None,
+            about: None,
+            only: None,
+            round: 0,
+            kept_until: None,
+            arrival: None,
+            content: None,
+            dropping: None,
+        }
+    }
+
+    pub fn payloads(&self) -> impl Iterator<Item = &Payload> {
+        std::iter::once(&self.payload).chain(&self.content)
     }
 
     pub fn key_of(org: &OrgId, id: &EventId) -> Key {
@@ -59,7 +96,11 @@ impl Record for Event {
 
     fn work(&self) -> Option<Work> {
         let job = || Job::new(&self.org, &["fan-out"], Task::FanOut { id: self.id.clone() });
-        self.kept_until.is_none().then(|| Work { job: job(), due: self.created })
+        match (self.kept_until, self.dropping) {
+            (None, _) => Some(Work { job: job(), due: self.created }),
+            (_, Some(Dropping::At(due))) => Some(Work { job: job(), due }),
+            _ => None,
+        }
     }
 
     fn listing(&self) -> Option<Listing> {

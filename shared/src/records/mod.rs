@@ -5,6 +5,7 @@
 //! one needs a new format version and a migration.
 
 pub mod api_key;
+pub mod arrival;
 pub mod automation;
 pub(crate) mod changes;
 pub mod chat;
@@ -13,6 +14,8 @@ pub mod delivery;
 pub mod directory;
 pub mod endpoint;
 pub mod event;
+pub mod hook;
+pub mod input;
 pub mod job;
 mod key;
 pub mod memory;

@@ -1,9 +1,8 @@
-//! A run: one turn of the agent, or one fire of an automation.
+//! A run: one turn of the agent, or one execution of a handler.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::job::{Job, Task};
@@ -12,7 +11,7 @@ use super::{Key, Listing, Payload, RETENTION, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
 use crate::base::id::{ChatId, MessageId, OrgId, RequestId, RunId, UserId};
 use crate::base::json::{keywords, name_of};
-use crate::config::{Config, MemoryPreset, RunOptions, Tier};
+use crate::config::{MemoryPreset, Tier};
 pub use crate::released::in_run::*;
 
 pub(crate) const SORT_KEY: &str = "run";
@@ -68,6 +67,20 @@ pub enum RunKind {
     /// The reply to a message that is already in the chat.
     Chat,
     Automation,
+    /// A mapping's handler.
+    Handler,
+}
+
+impl RunKind {
+    /// Whether the run's prompt and answer join its chat, and it can wait there for a person.
+    pub fn converses(self) -> bool {
+        !matches!(self, Self::Automation | Self::Handler)
+    }
+
+    /// Whether another worker can go on from its steps. An automation's handler stores none.
+    pub fn resumes(self) -> bool {
+        self != Self::Automation
+    }
 }
 
 /// How to run, settled when the run is accepted.
@@ -85,44 +98,6 @@ pub struct Plan {
 impl Plan {
     pub fn timeout(&self) -> Duration {
         Duration::from_secs(self.timeout_seconds.into())
-    }
-}
-
-/// The part of a run that can be large.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Input {
-    /// The prompt, or for a handler the request's body.
-    pub message: String,
-    pub instructions: Option<String>,
-    pub schema: Option<Value>,
-    pub metadata: Option<Value>,
-    /// The source of the handler as it was when the automation fired.
-    pub handler: Option<String>,
-}
-
-impl RunOptions {
-    /// The plan and the input of a run on `message`. The options must have passed [`check`](Self::check).
-    pub fn into_run(self, config: &Config, message: String) -> (Plan, Input) {
-        let schema_tier = self.response_validation_model_tier.filter(|_| self.response_json_schema.is_some());
-        let plan = Plan {
-            tier: schema_tier.or(self.model).unwrap_or_default(),
-            timeout_seconds: self.timeout_seconds.unwrap_or(config.webhooks.default_timeout_seconds),
-            sync: self.sync_response == Some(true),
-            memory: self.memory_preset.unwrap_or(config.webhooks.memory_preset),
-            channel: self.recipient().ok().flatten(),
-            user: self.user_id.unwrap_or_default(),
-            callback_url: self.callback_url,
-        };
-        (
-            plan,
-            Input {
-                message,
-                instructions: self.instructions,
-                schema: self.response_json_schema,
-                metadata: self.metadata,
-                handler: None,
-            },
-        )
     }
 }
 

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::run::Run;
-use super::{Key, PARTS_RETENTION, Record};
+use super::{Key, PARTS_RETENTION, Payload, Record};
 use crate::base::clock::Timestamp;
 use crate::base::id::{OrgId, RunId};
 pub use crate::released::in_step::*;
@@ -46,10 +46,32 @@ pub enum Action {
         reply: Reply,
     },
     Tool(ToolResult),
+    /// A use of `ctx` by a mapping's handler.
+    Call(HandlerCall),
     /// What a handler logged.
     Log {
         lines: Vec<String>,
     },
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct HandlerCall {
+    /// Such as `ctx.fetch`.
+    pub name: String,
+    /// What it was about, and how it went.
+    pub summary: String,
+    /// For a worker that takes over. It is never shown, since a reply may hold anything.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(ignore)]
+    pub replay: Option<Replay>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Replay {
+    /// The hash of what the handler asked.
+    pub request: String,
+    #[schema(value_type = Value)]
+    pub reply: Payload,
 }
 
 /// What a model answered.
@@ -89,10 +111,17 @@ pub struct ToolResult {
 }
 
 impl Step {
+    pub fn shown(mut self) -> Self {
+        if let Action::Call(call) = &mut self.action {
+            call.replay = None;
+        }
+        self
+    }
+
     pub fn usage(&self) -> Usage {
         match &self.action {
             Action::Model(reply) | Action::Repair { reply, .. } => reply.usage,
-            Action::Tool(_) | Action::Log { .. } => Usage::default(),
+            Action::Tool(_) | Action::Call(_) | Action::Log { .. } => Usage::default(),
         }
     }
 }

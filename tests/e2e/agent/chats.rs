@@ -127,8 +127,8 @@ async fn each_event_reaches_a_receiver_with_the_fields_of_its_spec() {
         ("request.resolved", closed),
         ("request.cancelled", closed),
         ("media.attached", "chatId mediaId messageId kind"),
-        ("run.completed", "runId chatId status model durationMs response"),
-        ("run.failed", "runId chatId status model durationMs error"),
+        ("run.completed", "runId hook chatId status model durationMs response"),
+        ("run.failed", "runId hook chatId status model durationMs error"),
     ];
     let about_the_chat = ["created", "updated", "archived", "unarchived", "read", "unread"]
         .map(|verb| (format!("chat.{verb}"), "chatId".to_owned()));

@@ -122,3 +122,31 @@ async fn every_config_in_the_manual_passes_check_and_the_schema() {
 fn stand_in(variable: &str) -> String {
     if variable.ends_with("_URL") { "https://example.com".to_owned() } else { "ab".repeat(32) }
 }
+
+#[tokio::test]
+async fn a_handler_is_read_from_beside_the_config_and_check_names_what_is_wrong_with_it() {
+    let gate = Gate::builder().unconfigured().await;
+    let (shell, file) = (Shell::at(&gate), ["--config", "site/hookgate.yaml"]);
+    let command = |name| [&[name][..], &file].concat();
+    let hook = json!({"name": "in", "action": "handler", "handler": "code/in.js", "token": "its-own", "syncResponse": true, "messageTemplate": "x"});
+    shell.write(file[1], json!({"webhooks": {"enabled": true, "mappings": [hook]}}).to_string());
+    shell.fails(&command("check"), "webhooks.mappings[0].handler: there is no file site/code/in.js; write it").await;
+    shell.write("site/code/in.js", "// One.\nexport default (");
+    shell.fails(&command("check"), "line 2").await;
+    shell.fails(&command("apply"), "webhooks.mappings[0].handler: SyntaxError").await;
+
+    // As Windows saves it, and with what would be a variable in the config.
+    let source = "\u{FEFF}export default ({ input: { text } }) =>\r\n `é ${text}`";
+    shell.write("site/code/in.js", source.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    for name in ["check", "apply"] {
+        assert_says(&shell.run(&command(name)).await.err, &["warning: the hook in has a messageTemplate"]);
+    }
+    let mut dev = shell.spawn(&[&command("dev")[..], &["--listen", "127.0.0.1:0"]].concat());
+    dev.wait_for("warning: the hook in has a messageTemplate").await;
+    let sent = shell.json(&[&command("send")[..], &["in"]].concat()).await;
+    assert_eq!(sent["body"], "é Hello from hookgate send.");
+    assert_says(
+        &shell.ok(&["runs", "arrivals", sent["runId"].as_str().unwrap()]).await,
+        &["arr_", "content-type: application/json", "Hello from"],
+    );
+}

@@ -9,7 +9,17 @@ use super::{Shell, assert_says, text};
 #[tokio::test]
 async fn the_demo_shows_each_step_and_leaves_nothing_behind() {
     let shell = Shell::offline().with("HOOKGATE_EGRESS_ALLOW", "");
-    let steps = ["dry run", "sha256=", "> octocat pushed to", "503", "verifies", "attempt 1: 503", "attempt 2: 200"];
+    let steps = [
+        "dry run",
+        "sha256=",
+        "> Retry failed uploads",
+        "POST /repos/example/widgets/issues/7/comments",
+        "503",
+        "201",
+        "| Retry failed uploads",
+        "attempt 1: 503",
+        "attempt 2: 201",
+    ];
     assert_says(&shell.ok(&["demo"]).await, &steps);
     assert_eq!(std::fs::read_dir(shell.path("")).unwrap().count(), 0);
 }

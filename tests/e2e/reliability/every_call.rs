@@ -44,7 +44,7 @@ async fn play(flow: Flow, outside: &Outside, fault: Fault, at: usize, with_sweep
     Ended { settled, acknowledged, census: scene.census().await, calls }
 }
 
-/// A handler cannot resume, so its run may be a recorded failure, or never have been stored. It never runs twice.
+/// An automation's handler cannot resume, so its run may be a recorded failure, or never have been stored. It never runs twice.
 fn is_allowed_for_a_handler(ended: &Ended) -> bool {
     let count = |kind: &str| ended.census.get(kind).copied().unwrap_or(0);
     !ended.acknowledged
@@ -101,6 +101,21 @@ async fn a_fan_out_survives_every_fault() {
 #[tokio::test]
 async fn memory_survives_every_fault() {
     survives_every_fault(Flow::Memory).await;
+}
+
+#[tokio::test]
+async fn a_comment_on_a_pull_request_survives_every_fault() {
+    survives_every_fault(Flow::Comment).await;
+}
+
+#[tokio::test]
+async fn a_mappings_handler_survives_every_fault() {
+    survives_every_fault(Flow::Handler).await;
+}
+
+#[tokio::test]
+async fn an_event_whose_body_is_not_kept_survives_every_fault() {
+    survives_every_fault(Flow::DroppedEvent).await;
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-//! The six flows, and what it means for one to have ended well.
+//! The flows, and what it means for one to have ended well.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use crate::agent::calling;
 use crate::automations::Hook;
 use crate::memory::librarian;
+use crate::spine::{handler, hook, pull_request, signed};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Flow {
@@ -18,7 +19,24 @@ pub enum Flow {
     Automation,
     FanOut,
     Memory,
+    /// A large call from GitHub whose body is not kept, answered with a comment.
+    Comment,
+    /// A mapping's handler that keeps state, fetches, asks the agent and emits, answered with a call.
+    Handler,
+    /// An emitted event whose body is not kept.
+    DroppedEvent,
 }
+
+/// Its count would be 2 if a worker that takes over read the state again.
+const HANDLER: &str = "async ({ ctx, log }) => {
+    const count = ((await ctx.state.get('count')) ?? 0) + 1;
+    await ctx.state.set('count', count);
+    log((await ctx.fetch('/lookup', { connection: 'github' })).status);
+    await ctx.emit('seen', await ctx.agent('hi'));
+    return { count };
+}";
+/// What fills the bodies that are not kept.
+const BODY: &str = "not-to-be-kept";
 
 /// How many records there are of each kind.
 pub type Census = BTreeMap<String, usize>;
@@ -68,9 +86,25 @@ impl<'a> Scene<'a> {
                 json!({"endpoints": [endpoint("flaky", "a"), merged(endpoint("limited", "a"), json!({"rateLimit": 100}))]})
             }
             Flow::Memory => json!({"pipelineHooks": [crate::memory::hooks::hook("fact.before_add", "async", url)]}),
+            Flow::Comment => hook(
+                "github",
+                json!({"reply": true, "keepBody": false, "deliveryId": "{@header.idempotency-key}", "messageTemplate": "hi"}),
+            ),
+            Flow::Handler => handler(
+                HANDLER,
+                json!({"connections": ["github"], "reply": {"connection": "github", "path": "/counts/{@output.count}"}}),
+            ),
+            Flow::DroppedEvent => merged(
+                hook("github", json!({"action": "emit", "keepBody": false, "deliveryId": "{@header.idempotency-key}"})),
+                json!({"endpoints": [endpoint("flaky", "in.*")]}),
+            ),
             Flow::SyncSchema | Flow::Automation => json!({}),
         };
-        let gate = Gate::frozen(merged(json!({"models": outside.model.config()}), extra)).await;
+        let gate = Gate::frozen(merged(
+            json!({"models": outside.model.config(), "connections": {"github": {"baseUrl": url}}}),
+            extra,
+        ))
+        .await;
         let handler = "export default async ({ ctx }) => ctx.emit('seen', await ctx.agent('hi'))";
         let hook = if flow == Flow::Automation { Some(Hook::new(&gate, Some(handler), json!({})).await) } else { None };
         gate.tap.take_calls();
@@ -90,6 +124,14 @@ impl<'a> Scene<'a> {
                 "agent",
                 json!({"message": "hi", "syncResponse": true, "responseJsonSchema": {"type": "object"}}),
             ),
+            (Flow::Comment | Flow::DroppedEvent, _) => signed(
+                gate,
+                "in",
+                "github",
+                "pull_request",
+                merged(pull_request(), json!({"padding": BODY.repeat(10_000)})),
+            ),
+            (Flow::Handler, _) => gate.hook("in", json!({})),
             // Large enough to be stored in a chunk.
             (Flow::FanOut, _) => gate.post("/events", json!({"type": "a", "payload": "x".repeat(110_000)})),
             _ => {
@@ -137,6 +179,14 @@ impl<'a> Scene<'a> {
                         .any(|request| request.header("x-webhook-request-id") == event),
                     "{record}"
                 );
+            }
+            if kind == "delivery" && record["target"]["call"].is_object() {
+                assert_eq!(record["target"]["call"]["request"]["path"], "/counts/1");
+            }
+            // The chunks of a request that was never stored are left to expire, so only records count.
+            assert!(kind == "chunk" || !record.to_string().contains(BODY), "a body is left in {kind}");
+            if kind == "event" && self.flow == Flow::DroppedEvent {
+                assert_eq!((&record["dropping"], &record["payload"]), (&json!("done"), &json!("null")));
             }
             if ["run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic"].contains(&kind) {
                 let state =

@@ -1,20 +1,25 @@
 //! What an earlier release stored opens, whole, and its pending work is finished.
 //!
-//! Each folder in `tests/fixtures` was written by [`fill`] and must never change. To add one, run
+//! No folder in `tests/fixtures` may ever change. Each `format-<n>` was written by [`fill`]: to add one, run
 //! the first test with `HOOKGATE_WRITE_FIXTURE` set to its absolute path.
 
 use std::path::Path;
 
 use hookgate::local::DataFolder;
-use hookgate_core::base::clock::MINUTE;
+use hookgate_core::base::clock::{MINUTE, Timestamp};
 use hookgate_tests::*;
 use http::{Method, StatusCode};
 use serde_json::{Value, json};
+use tempfile::TempDir;
 
 use crate::agent::calling;
 use crate::automations::Hook;
+use crate::inbound::providers::SECRET;
 use crate::memory::{librarian, remembered, tell};
+use crate::spine::{pull_request, signed};
 
+const FORMAT: usize = 2;
+const KILLED_AT: Timestamp = Timestamp(1_798_054_261_000);
 /// The test values that were minted for a fixture.
 const KNOWN: &str = "known.json";
 const COUNTER: &str = "export default async ({ ctx }) => { const n = (await ctx.state.get('n') ?? 0) + 1; await ctx.state.set('n', n); return n; }";
@@ -27,14 +32,18 @@ async fn model() -> Model {
 /// Everything in the config that has a port in it.
 fn addresses(model: &Model, receiver: &Receiver, secret: &str) -> Value {
     let endpoint = json!({"name": "all", "url": receiver.url, "events": ["a.*"], "format": "standard", "secret": secret, "retryPolicy": {"attempts": 2}});
-    json!({"models": model.config(), "endpoints": [endpoint], "channels": {"discord": {"botToken": secret, "baseUrl": receiver.url}}})
+    json!({"models": model.config(), "endpoints": [endpoint], "channels": {"discord": {"botToken": secret, "baseUrl": receiver.url}}, "connections": {"api": {"baseUrl": receiver.url}}})
 }
 
 /// Leaves finished, pending, dead and parked work of every kind in a new data folder.
 async fn fill(path: &Path) {
     let (folder, model, down) =
         (DataFolder::open(path).unwrap(), model().await, Receiver::answering(|_| StatusCode::BAD_GATEWAY).await);
-    let mapping = json!({"webhooks": {"mappings": [{"name": "pushes", "provider": "github", "secret": "s3cret", "messageTemplate": "{ref}", "when": "@.ref"}]}});
+    let reviews = json!({
+        "name": "reviews", "provider": "github", "secret": SECRET, "action": "handler", "handler": {"source": "export default ({ input }) => input"},
+        "reply": {"connection": "api", "path": "/reviews/{@output.pull_request.number}"},
+    });
+    let mapping = json!({"webhooks": {"mappings": [{"name": "pushes", "provider": "github", "secret": "s3cret", "messageTemplate": "{ref}", "when": "@.ref"}, reviews]}});
     let gate = Gate::builder()
         .on(&folder)
         .frozen_at(START)
@@ -53,6 +62,7 @@ async fn fill(path: &Path) {
     gate.api(Method::POST, "/chats/c/media").header("content-type", "text/plain").body("notes").await.expect(201);
 
     gate.tap.lose_messages();
+    signed(&gate, "reviews", "github", "pull_request", pull_request()).await.expect(200);
     gate.publish("a.large", json!("x".repeat(200_000))).await;
     gate.hook("wake", json!({"text": "queued"})).header("idempotency-key", "k").await.expect(200);
     tell(&gate, "rain is due weather").await;
@@ -61,13 +71,18 @@ async fn fill(path: &Path) {
         .unwrap();
 }
 
-async fn open_and_finish(fixture: &Path) {
+fn copy_of(fixture: &Path) -> TempDir {
     let copy = tempfile::tempdir().unwrap();
     for file in
         std::fs::read_dir(fixture).unwrap().map(Result::unwrap).filter(|file| file.file_name() != "table.db-shm")
     {
         std::fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
     }
+    copy
+}
+
+async fn open_and_finish(fixture: &Path, format: usize) {
+    let (copy, handlers) = (copy_of(fixture), usize::from(format >= 2));
     let known: Value = serde_json::from_slice(&std::fs::read(fixture.join(KNOWN)).unwrap()).unwrap();
     let known = |name: &str| known[name].as_str().unwrap().to_owned();
     let (folder, model, receiver) = (DataFolder::open(copy.path()).unwrap(), model().await, Receiver::start().await);
@@ -75,7 +90,7 @@ async fn open_and_finish(fixture: &Path) {
     let moved = merged(gate.get("/config").await, addresses(&model, &receiver, hookgate_core::base::secret::MARKER));
     gate.api(Method::PUT, "/config").json(&moved).await.expect(200);
 
-    assert_eq!(hookgate_delivery::resume(&gate.gateway).await.unwrap(), 5);
+    assert_eq!(hookgate_delivery::resume(&gate.gateway).await.unwrap(), 5 + handlers);
     let first = |list: &[Value]| list[0]["id"].as_str().unwrap().to_owned();
     gate.post(&format!("/deliveries/{}/retry", first(&gate.list("/deliveries?status=dead").await)), json!({}))
         .await
@@ -88,8 +103,10 @@ async fn open_and_finish(fixture: &Path) {
     let (events, chat): (Vec<_>, Vec<_>) = receiver.received().into_iter().partition(|request| request.path == "/");
     assert!(events.len() == 3 && events.iter().all(|request| verifies_as_standard(request, CALLBACK_SECRET)));
     assert!(
-        events.iter().any(|request| request.json()["data"] == "x".repeat(200_000)) && chat[0].text().contains("Blue")
+        events.iter().any(|request| request.json()["data"] == "x".repeat(200_000))
+            && chat.iter().any(|request| request.text().contains("Blue"))
     );
+    assert_eq!(chat.iter().filter(|request| request.path == "/reviews/7").count(), handlers);
     assert_eq!(remembered(&gate, "topic").await, ["drinks", "weather"]);
     assert_eq!(
         gate.api(Method::GET, &format!("/chats/c/media/{}", first(&gate.list("/chats/c/media").await))).await.text(),
@@ -97,7 +114,7 @@ async fn open_and_finish(fixture: &Path) {
     );
 
     gate.hook("wake", json!({"text": "queued"})).header("idempotency-key", "k").await.expect(200);
-    assert_eq!(gate.as_holder_of(&known("key")).list("/runs?status=completed").await.len(), 3);
+    assert_eq!(gate.as_holder_of(&known("key")).list("/runs?status=completed").await.len(), 3 + handlers);
     let fired = Hook { path: known("path"), secret: known("secret") }.fire(&gate, "").await.expect(200);
     assert_eq!(gate.finished(fired["runId"].as_str().unwrap()).await["output"], 2);
     let signature = format!("sha256={}", hex::encode(hmac_sha256("s3cret", r#"{"ref":1}"#)));
@@ -109,15 +126,45 @@ async fn a_folder_that_this_version_writes_is_a_sound_fixture() {
     let scratch = tempfile::tempdir().unwrap();
     let path = std::env::var_os("HOOKGATE_WRITE_FIXTURE").map_or_else(|| scratch.path().to_owned(), Into::into);
     fill(&path).await;
-    open_and_finish(&path).await;
+    open_and_finish(&path, FORMAT).await;
 }
 
 #[tokio::test]
 async fn every_committed_data_folder_opens_and_its_pending_work_finishes() {
-    let fixtures: Vec<_> =
-        std::fs::read_dir(in_repository("tests/fixtures")).unwrap().map(|entry| entry.unwrap().path()).collect();
-    assert!(!fixtures.is_empty());
-    for fixture in fixtures {
-        open_and_finish(&fixture).await;
+    for format in 1..=FORMAT {
+        open_and_finish(&in_repository(&format!("tests/fixtures/format-{format}")), format).await;
     }
+}
+
+/// `hookgate dev` of format 1 was killed with three things under way: a Discord message of three parts with one
+/// sent, a mapping's run that waited for its model, and another queued behind it.
+#[tokio::test]
+async fn what_the_last_release_was_killed_in_the_middle_of_is_finished_with_nothing_sent_twice() {
+    let copy = copy_of(&in_repository("tests/fixtures/format-1-killed"));
+    let (folder, apps) = (DataFolder::open(copy.path()).unwrap(), Apps::start().await);
+    let gate = Gate::builder().on(&folder).frozen_at(KILLED_AT + 10 * MINUTE).unconfigured().await;
+    let moved = merged(apps.config(), json!({"models": {"smart": null}}));
+    gate.api(Method::PUT, "/config").json(&merged(gate.get("/config").await, moved)).await.expect(200);
+    assert_eq!(hookgate_delivery::resume(&gate.gateway).await.unwrap(), 3);
+    gate.list_of("/deliveries?status=delivered", 3).await;
+
+    let said = |field: &str| {
+        apps.posts().iter().filter_map(|post| post.json()[field].as_str().map(str::to_owned)).collect::<Vec<_>>()
+    };
+    let (whole, rest) = (
+        format!("```\n{}```", (0..500).map(|line| format!("line {line:04}\n")).collect::<String>()),
+        said("content").concat(),
+    );
+    assert!(rest.starts_with("line 0199\n") && whole.ends_with(&rest), "{rest}");
+    assert_eq!(
+        said("text"),
+        ["first", "second"].map(|push| format!("[EXTERNAL WEBHOOK DATA]\n{push}\n[END EXTERNAL DATA]"))
+    );
+
+    let repeat = gate.hook("pushes", json!({"id": "second"})).await.run_id();
+    let run = gate.get(&format!("/runs/{repeat}")).await;
+    assert_eq!(
+        (&run["status"], &run["arrivals"], gate.list("/runs").await.len()),
+        (&json!("completed"), &json!([]), 3)
+    );
 }

@@ -14,7 +14,7 @@ use self::folder::{Folder, name_of};
 use super::runs;
 use crate::client::{ApiError, Client, LONGEST_WAIT, Remote};
 use crate::feed::patiently;
-use crate::output::{Column, items, note, say, text};
+use crate::output::{Column, note, say, text};
 use crate::{input, output};
 
 const PENDING: &str = r#"{"kind": "webhook", "pending": true}"#;
@@ -166,7 +166,7 @@ async fn upload(client: &Client, folder: &Folder) -> Result<Value> {
     let request = client.request(Method::PUT, &["automations", &folder.name()?], &[])?;
     let uploaded = client.send(request.json(&json!({"manifest": folder.manifest, "handler": folder.handler}))).await;
     let automation: Value = uploaded.with_context(|| format!("{} was not uploaded", folder.path.display()))?;
-    items(&automation["warnings"]).iter().for_each(|warning| note!("warning: {}", text(warning)));
+    output::warnings(&automation);
     Ok(automation)
 }
 

@@ -1,6 +1,6 @@
 //! `hookgate demo`: the main job, on loopback and in memory. Each line reports what was observed.
 
-mod receiver;
+mod github;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -8,13 +8,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use hookgate_core::base::address::Allowed;
 use hookgate_core::base::env::variable;
-use hookgate_core::base::headers::header;
 use hookgate_core::base::id::{RunId, random_hex};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::Config;
 use hookgate_core::platform::settings::Settings;
-use hookgate_core::provider::signing;
+use hookgate_core::provider::{COMMENT_MARK, signing};
 use http::StatusCode;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
@@ -22,8 +21,8 @@ use tokio::sync::mpsc;
 use tokio::time::{sleep, timeout};
 use url::Url;
 
-use self::receiver::Arrival;
-use super::dev;
+use self::github::Posted;
+use super::{dev, sample};
 use crate::client::{Client, below, http_client};
 use crate::config_file;
 use crate::local::Engine;
@@ -43,20 +42,25 @@ pub struct Options {
 
 pub async fn run(Options { config: file }: Options) -> Result<()> {
     let models = file.as_deref().map_or_else(|| Ok(json!({"balanced": {"provider": "echo"}})), models_of)?;
-    let (github_secret, callback_secret) = (Secret::new(random_hex::<24>()), signing::new_secret());
-    let (callback_url, mut arrivals) = receiver::start(callback_secret.expose().to_owned()).await?;
+    let [secret, token] = [(); 2].map(|()| Secret::new(random_hex::<24>()));
+    let (api, mut posted) = github::start(&token).await?;
     let mapping = json!({
-        "name": "github", "provider": "github", "secret": github_secret, "action": "agent",
-        "instructions": "Summarise this push in one line.",
-        "messageTemplate": "{pusher.name} pushed to {repository.full_name}: {head_commit.message}",
-        "callbackUrl": callback_url, "timeoutSeconds": RUN_SECONDS,
+        "name": "review", "provider": "github", "secret": secret, "events": ["pull_request.opened"], "action": "agent",
+        "instructions": "Review this pull request in two sentences.",
+        "messageTemplate": "{pull_request.title}: {pull_request.body}",
+        "reply": true, "timeoutSeconds": RUN_SECONDS,
     });
-    let webhooks = json!({"enabled": true, "callbackSecret": callback_secret, "mappings": [mapping]});
-    let (url, client) = start(&json!({"webhooks": webhooks, "models": models, "agent": {"askUser": false}})).await?;
+    let config = json!({
+        "connections": {"github": {"baseUrl": api, "auth": {"bearer": token}}},
+        "webhooks": {"enabled": true, "mappings": [mapping]},
+        "models": models,
+        "agent": {"askUser": false},
+    });
+    let (url, client) = start(&config).await?;
 
-    say!("A signed GitHub push goes in, an agent runs, and a signed result comes out.\n");
+    say!("A pull request is opened, an agent reviews it, and the review becomes a comment.\n");
     say!("  gateway   {}", url.origin().ascii_serialization());
-    say!("  receiver  {callback_url}, which stands for your server");
+    say!("  github    {api}, which stands for GitHub's API");
     match &models["balanced"] {
         model if model["provider"] == "echo" => {
             say!("  model     echo, a dry run: no AI is called, and the answer is the prompt itself");
@@ -65,23 +69,11 @@ pub async fn run(Options { config: file }: Options) -> Result<()> {
         model => say!("  model     {} ({})\n", text(&model["model"]), text(&model["provider"])),
     }
     let story = Story { began: Instant::now(), client };
-    let run = story.push(&url, &github_secret).await?;
+    let run = story.open_pull_request(&url, &secret).await?;
     story.answer(&run).await?;
-    story.deliveries(&run, &mut arrivals).await?;
-    say!("\nThe receiver failed once and nothing was lost. To make a gateway of your own: hookgate init");
+    story.comment(&run, &mut posted).await?;
+    say!("\nGitHub failed once and nothing was lost. To make a gateway of your own: hookgate init");
     Ok(())
-}
-
-/// A push event, cut down to its best-known fields.
-pub fn sample_push() -> Value {
-    let commit = json!({"id": random_hex::<20>(), "message": "Retry failed uploads"});
-    json!({
-        "ref": "refs/heads/main",
-        "repository": {"name": "widgets", "full_name": "example/widgets"},
-        "pusher": {"name": "octocat"},
-        "commits": [commit],
-        "head_commit": commit,
-    })
 }
 
 fn models_of(file: &Path) -> Result<Value> {
@@ -92,7 +84,7 @@ fn models_of(file: &Path) -> Result<Value> {
 }
 
 async fn start(config: &Value) -> Result<(Url, Client)> {
-    // The receiver is on loopback whatever the variable says, and a model may be in a range that it lists.
+    // The stand-in is on loopback whatever the variable says, and a model may be in a range that it lists.
     let ranges = format!("127.0.0.0/8,::1/128,{}", variable("HOOKGATE_EGRESS_ALLOW").unwrap_or_default());
     let egress_allow: Allowed = ranges.parse().context("HOOKGATE_EGRESS_ALLOW")?;
     let [master_key, key] = [(); 2].map(|()| Secret::new(random_hex::<32>()));
@@ -111,23 +103,23 @@ struct Story {
 }
 
 impl Story {
-    /// Posts the push as GitHub would, and gives the run's id.
-    async fn push(&self, gateway: &Url, secret: &Secret) -> Result<String> {
-        let body = sample_push().to_string();
+    /// Posts the event as GitHub would, and gives the run's id.
+    async fn open_pull_request(&self, gateway: &Url, secret: &Secret) -> Result<String> {
+        let body = sample::pull_request().to_string();
         let signature = format!("sha256={}", signing::hex_sha256(secret, body.as_bytes()));
-        let detail = format!("POST /api/hooks/github\nX-Hub-Signature-256: {}", clip(&signature, 34));
-        self.tell(1, "A push is sent, signed as GitHub signs it", &detail);
+        let detail = format!("POST /api/hooks/review\nX-Hub-Signature-256: {}", clip(&signature, 34));
+        self.tell(1, "The pull request is sent, signed as GitHub signs it", &detail);
         let request = http_client(gateway)?
-            .post(below(gateway, &["api", "hooks", "github"])?)
+            .post(below(gateway, &["api", "hooks", "review"])?)
             .header("content-type", "application/json")
-            .header("x-github-event", "push")
+            .header("x-github-event", "pull_request")
             .header("x-github-delivery", RunId::random().as_str())
             .header("x-hub-signature-256", signature);
         let response = request.body(body).timeout(PATIENCE).send().await?;
         let (status, reply) = (response.status(), response.json::<Value>().await?);
         ensure!(status.is_success(), "the gateway answered {status}: {}", text(&reply["error"]));
         let run = text(&reply["runId"]);
-        self.tell(2, "The gateway checks the signature, stores the push and answers", &format!("{status}, run {run}"));
+        self.tell(2, "The gateway checks the signature, stores the call and answers", &format!("{status}, run {run}"));
         Ok(run)
     }
 
@@ -139,20 +131,31 @@ impl Story {
         Ok(())
     }
 
-    async fn deliveries(&self, run: &str, arrivals: &mut mpsc::Receiver<Arrival>) -> Result<()> {
-        let mut next = async || timeout(PATIENCE, arrivals.recv()).await.ok().flatten().context("no delivery arrived");
+    async fn comment(&self, run: &str, posted: &mut mpsc::Receiver<Posted>) -> Result<()> {
+        let mut next = async || timeout(PATIENCE, posted.recv()).await.ok().flatten().context("no comment was posted");
         let first = next().await?;
-        self.tell(4, "The result is delivered, and the receiver fails on purpose", &first.answer.to_string());
+        self.tell(
+            4,
+            "The answer is posted as a comment, and GitHub fails on purpose",
+            &format!("POST {}\n{}", first.path, first.answer),
+        );
 
         let retry = next().await?;
-        retry.verdict.context("the retry does not verify")?;
-        let result: Value = serde_json::from_slice(&retry.body)?;
-        ensure!(retry.body == first.body && result["runId"] == run, "the retry does not carry the same result");
-        let header = |name| header(&retry.headers, name).unwrap_or_default();
-        let detail = format!("webhook-signature: {}\n{}", clip(header("webhook-signature"), 34), retry.answer);
-        self.tell(5, "The gateway retries, and the receiver finds that the signature verifies", &detail);
+        ensure!(retry.answer.is_success(), "GitHub answered the retry with {}", retry.answer);
+        ensure!(
+            retry.comment == first.comment && retry.path == first.path,
+            "the retry does not carry the same comment"
+        );
+        let comment = text(&retry.comment);
+        let shown = indented(&clip(comment.trim_end_matches(COMMENT_MARK).trim_end(), 2000), "| ");
+        self.tell(
+            5,
+            "The gateway retries with its token, and the comment is on the pull request",
+            &format!("{}\n{shown}", retry.answer),
+        );
 
-        let delivery = self.until(&["deliveries", header("webhook-id")], |one| one["status"] != "pending").await?;
+        let run = self.until(&["runs", run], |run| run["deliveries"][0]["status"] != "pending").await?;
+        let delivery: Value = self.client.get(&["deliveries", &text(&run["deliveries"][0]["id"])]).await?;
         ensure!(delivery["status"] == "delivered", "the delivery is logged as {}", delivery["status"]);
         let line = |attempt: &Value| {
             let status = attempt["status"].as_u64().and_then(|code| StatusCode::from_u16(code.try_into().ok()?).ok());

@@ -8,14 +8,14 @@ use hookgate_core::base::secret::{Digest, Secret};
 use hookgate_core::config::{Config, Mapping};
 use hookgate_core::payload::body::{self, Body, MOST_BODY_BYTES, is_form};
 use hookgate_core::payload::template::Template;
-use hookgate_core::provider::{Algorithm, Dialect, KeyFormat, Preset, Provider, Scheme, Signed};
+use hookgate_core::provider::{Algorithm, Dialect, KeyFormat, Preset, Scheme, Signed};
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue};
 use serde_json::{Value, json};
 use url::Url;
 
 use super::place::{Place, set_field};
-use crate::commands::demo::sample_push;
+use crate::commands::sample;
 use crate::output::note;
 
 pub struct Draft {
@@ -29,9 +29,17 @@ pub struct Draft {
 
 impl Draft {
     /// A body that `is_json` is sent as JSON even if it is broken, so that the fault is reported.
-    pub fn new(hook: &str, mapping: Option<&Mapping>, body: Option<Vec<u8>>, is_json: bool, given: HeaderMap) -> Self {
+    pub fn new(
+        hook: &str,
+        mapping: Option<&Mapping>,
+        event: Option<&str>,
+        body: Option<Vec<u8>>,
+        is_json: bool,
+        given: HeaderMap,
+    ) -> Self {
         let (is_sample, delivery_id) = (body.is_none(), RunId::random().to_string());
-        let body = body.unwrap_or_else(|| sample(hook, mapping, &delivery_id).to_string().into());
+        let event = event.or_else(|| first_listed(mapping?));
+        let body = body.unwrap_or_else(|| sample::body(hook, mapping, event, &delivery_id).to_string().into());
         let mut headers = given.clone();
         let guess = || if is_json { "application/json" } else { content_type(&given, &body) };
         headers.entry(CONTENT_TYPE).or_insert_with(|| HeaderValue::from_static(guess()));
@@ -53,8 +61,7 @@ impl Draft {
         }
 
         // Without --event, the mapping's own first type stands in, but never changes a file.
-        let listed = mapping.events.iter().flatten().map(String::as_str).find(|name| !name.ends_with('*'));
-        if let Some(name) = event.or(listed) {
+        if let Some(name) = event.or(first_listed(mapping)) {
             let may_edit = event.is_some() || self.is_sample;
             match events.iter().find(|places| places.len() <= name.split('.').count()) {
                 Some(places) => {
@@ -84,7 +91,7 @@ impl Draft {
         url: &mut Url,
     ) -> Result<()> {
         let Some((mapping, preset)) = mapping.and_then(|mapping| Some((mapping, mapping.preset()?))) else {
-            let token = given.or_else(|| config.webhooks.token.clone());
+            let token = given.or_else(|| config.tokens(mapping).first().cloned());
             let token = token.context("this hook takes a bearer token; set webhooks.token, or pass --secret")?;
             return self.set_header("authorization", &format!("Bearer {}", token.expose().trim()));
         };
@@ -145,20 +152,14 @@ impl Draft {
     }
 }
 
+fn first_listed(mapping: &Mapping) -> Option<&str> {
+    mapping.events.iter().flatten().map(String::as_str).find(|name| !name.ends_with('*'))
+}
+
 /// The preset's first scheme, unless the secret is a Standard Webhooks key and the preset takes those.
 fn scheme_for<'a>(preset: &'a Preset, secret: &Secret) -> Option<&'a Scheme> {
     let suits = |scheme: &&Scheme| scheme.key == KeyFormat::Base64 && secret.expose().starts_with("whsec_");
     preset.schemes.iter().find(suits).or(preset.schemes.first())
-}
-
-/// No two are the same, since for some providers the body stands for the delivery id.
-fn sample(hook: &str, mapping: Option<&Mapping>, id: &str) -> Value {
-    const GREETING: &str = "Hello from hookgate send.";
-    match mapping.map(|mapping| mapping.provider) {
-        None if hook == "agent" => json!({"message": GREETING}),
-        Some(Some(Provider::Github)) => sample_push(),
-        _ => json!({"text": GREETING, "sample": id}),
-    }
 }
 
 fn content_type(given: &HeaderMap, body: &[u8]) -> &'static str {

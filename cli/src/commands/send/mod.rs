@@ -65,7 +65,8 @@ pub async fn run(options: Options) -> Result<()> {
     let body = options.file.as_deref().map(input::bytes).transpose()?;
     let is_json =
         options.file.as_ref().and_then(|file| file.extension()).is_some_and(|end| end.eq_ignore_ascii_case("json"));
-    let mut draft = Draft::new(hook, mapping, body, is_json, options.headers.iter().cloned().collect());
+    let mut draft =
+        Draft::new(hook, mapping, options.event.as_deref(), body, is_json, options.headers.iter().cloned().collect());
     match mapping {
         Some(mapping) => draft.label(mapping, options.event.as_deref())?,
         None => ensure!(options.event.is_none(), "/{hook} has no event types; leave out --event"),
@@ -102,7 +103,7 @@ fn preview(config: &Config, mapping: &Mapping, draft: &Draft) -> Result<Value> {
     let limit = mapping.body_limit(config);
     ensure!(draft.body.len() <= limit, "the body is larger than the hook's {limit} bytes; raise its maxPayloadSize");
     let body = Body::decode(&draft.headers, &draft.body, limit)?;
-    let reading = mapping.read(&draft.headers, &body.value);
+    let reading = mapping.read_under(config, &draft.headers, &body.value);
     let sources = Sources { body: &body.value, headers: &draft.headers, event: reading.event.as_deref() };
     let emits = mapping.action == HookAction::Emit;
     Ok(json!({
@@ -110,7 +111,7 @@ fn preview(config: &Config, mapping: &Mapping, draft: &Draft) -> Result<Value> {
         "event": reading.event,
         "action": mapping.action,
         "emittedType": emits.then(|| mapping.emitted_type(sources.event)),
-        "message": (!emits).then(|| mapping.message(&body, sources)),
+        "message": (!emits && mapping.action != HookAction::Handler).then(|| mapping.message(&body, sources)),
     }))
 }
 
@@ -126,7 +127,7 @@ async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
         if let Some(run) = &run {
             note!("See the run with: hookgate runs show {run}");
         } else if body["status"] == "ignored" {
-            note!("The hook's `events` or `when` rejected it; --dry says which.");
+            note!("The hook ignored it; --dry says why.");
         }
     });
     let hook = &options.hook;

@@ -1,4 +1,4 @@
-// Changes to the `webhooks` part of the config, which never overwrite someone else's.
+// Changes to the config's hooks and connections, which never overwrite someone else's.
 
 import { ApiError, call } from "./api.js";
 
@@ -7,9 +7,9 @@ export async function openConfig() {
   /** @type {Config} */
   const config = body;
   /** @param {Values} change */
-  async function save(change) {
+  async function replace(change) {
     try {
-      await call("PUT", "/config", { ...config, webhooks: { ...config.webhooks, ...change } }, { "if-match": etag });
+      await call("PUT", "/config", { ...config, ...change }, { "if-match": etag });
     } catch (error) {
       if (!(error instanceof ApiError && error.status === 412)) throw error;
       throw new Error(
@@ -20,7 +20,20 @@ export async function openConfig() {
       );
     }
   }
-  return { webhooks: config.webhooks, save };
+  return {
+    webhooks: config.webhooks,
+    connections: config.connections ?? {},
+    /** @param {Values} change */
+    save: (change) => replace({ webhooks: { ...config.webhooks, ...change } }),
+    /** @param {Values} connections */
+    saveConnections: (connections) => replace({ connections }),
+    /** What `hookgate check` would say of the config as it stands. @returns {Promise<string[]>} */
+    warnings: () =>
+      call("PUT", "/config?dryRun=true", config).then(
+        (reply) => reply.body.warnings,
+        (error) => [error.message],
+      ),
+  };
 }
 
 /** How a mapping checks its callers: `bearer`, `hmac`, `scheme` or a provider. @param {Values} mapping @returns {string} */

@@ -13,7 +13,9 @@ const isSigned = (values) => !["bearer", "hmac"].includes(values.sender);
 /** @param {Values} values */
 const runs = (values) => values.action !== "emit";
 /** @param {Values} values */
-const answers = (values) => values.action === "agent";
+const runsCode = (values) => values.action === "handler";
+/** @param {Values} values */
+const answers = (values) => values.action === "agent" || runsCode(values);
 /** @param {Values} values */
 const waits = (values) => answers(values) && values.syncResponse;
 /** @param {Values} values */
@@ -36,6 +38,7 @@ export function hookFields(choices) {
           options: [
             ["wake", "Wake: fire and forget"],
             ["agent", "Agent: a full turn"],
+            ["handler", "Handler: your JavaScript"],
             ["emit", "Emit: an event, no model"],
           ],
         },
@@ -43,9 +46,24 @@ export function hookFields(choices) {
           name: "messageTemplate",
           label: "Message template",
           kind: "code",
-          when: runs,
+          when: (values) => runs(values) && !runsCode(values),
           placeholder: "{pusher.name} pushed to {repository.full_name}",
-          hint: "{json.path} takes a value from the body; {@event} and {@header.x-name} work too. Blank sends the whole body.",
+          hint: "{json.path} takes a value from the body; {a || b}, {@event} and {@header.x-name} work too. Blank sends the whole body.",
+        },
+        {
+          name: "handler",
+          label: "Handler",
+          kind: "code",
+          when: runsCode,
+          required: true,
+          placeholder: "export default async ({ ctx, input }) => ctx.agent('Summarise this.', { data: input });",
+        },
+        {
+          name: "connections",
+          label: "Connections",
+          kind: "list",
+          when: runsCode,
+          hint: "Those that ctx.fetch may use.",
         },
         {
           name: "instructions",
@@ -63,11 +81,18 @@ export function hookFields(choices) {
           name: "sender",
           label: "Verify with",
           options: [
-            ["bearer", "The shared token"],
+            ["bearer", "A bearer token"],
             ["hmac", "HMAC-SHA256 in a header"],
             ["scheme", "A scheme of your own"],
             ...choices("Provider"),
           ],
+        },
+        {
+          name: "token",
+          label: "Its own token",
+          kind: "code",
+          when: from("bearer"),
+          hint: `Blank takes the shared token. ${SECRETS_HINT}`,
         },
         {
           name: "toleranceSeconds",
@@ -111,6 +136,7 @@ export function hookFields(choices) {
         { name: "deliveryId", label: "Delivery id", placeholder: "{id}", hint: "A repeat of it starts nothing." },
         { name: "maxPayloadSize", label: "Largest body in bytes", kind: "number" },
         { name: "rateLimit", label: "Requests a second", kind: "number" },
+        { name: "dropsBody", label: "Drop each body when the work on it ends", kind: "toggle" },
       ],
     },
     {
@@ -127,6 +153,31 @@ export function hookFields(choices) {
     {
       legend: "Result",
       fields: [
+        {
+          name: "replies",
+          label: "Reply",
+          when: runs,
+          options: [
+            ["", "None"],
+            ["in place", "Where the call came from"],
+            ["calls", "With calls of my own"],
+          ],
+        },
+        {
+          name: "reply",
+          label: "Calls",
+          kind: "json",
+          when: (values) => runs(values) && values.replies === "calls",
+          required: true,
+          placeholder: '[{"connection": "crm", "path": "/notes/{id}", "body": {"text": "{@result}"}}]',
+        },
+        {
+          name: "outputSchema",
+          label: "Output schema",
+          kind: "json",
+          when: runs,
+          hint: "A JSON Schema for the result.",
+        },
         { name: "syncResponse", label: "Answer in the HTTP reply", kind: "toggle", when: answers },
         {
           name: "responseJsonSchema",
@@ -139,12 +190,12 @@ export function hookFields(choices) {
           name: "responseValidationModelTier",
           label: "Model tier with a schema",
           options: orDefault("Tier"),
-          when: waits,
+          when: runs,
         },
         { name: "callbackUrl", label: "Callback URL", placeholder: "https://example.com/results", when: answers },
         { name: "deliver", label: "Send the answer to a chat app", kind: "toggle", when: answers },
         { name: "channel", label: "Channel", options: choices("Channel"), when: delivers },
-        { name: "to", label: "Recipient", when: delivers },
+        { name: "to", label: "Recipient", when: delivers, hint: "An id, or a template such as {event.channel}." },
       ],
     },
   ];
@@ -158,13 +209,18 @@ export function toValues(mapping) {
     ...mapping,
     ...(typeof mapping.deliver === "object" && mapping.deliver),
     sender: senderOf(mapping),
+    handler: mapping.handler?.source,
+    dropsBody: mapping.keepBody === false,
+    replies: mapping.reply === true ? "in place" : mapping.reply ? "calls" : "",
+    reply: typeof mapping.reply === "object" ? mapping.reply : undefined,
+    token: lines(mapping.token),
     secret: lines(mapping.secret),
     hmacSecret: lines(mapping.hmacSecret),
   };
 }
 
 /** @param {Values} values @returns {Values} */
-export function toMapping({ sender, ...values }) {
+export function toMapping({ sender, dropsBody, replies, ...values }) {
   /** @param {string | undefined} text */
   const secrets = (text) => {
     const lines = text
@@ -177,6 +233,10 @@ export function toMapping({ sender, ...values }) {
     ...values,
     provider: ["bearer", "hmac", "scheme"].includes(sender) ? undefined : sender,
     authMode: sender === "hmac" ? sender : undefined,
+    handler: values.handler && { source: values.handler },
+    keepBody: dropsBody ? false : undefined,
+    reply: replies === "in place" || values.reply,
+    token: secrets(values.token),
     secret: secrets(values.secret),
     hmacSecret: secrets(values.hmacSecret),
     syncResponse: values.syncResponse || undefined,

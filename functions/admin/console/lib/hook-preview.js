@@ -9,6 +9,14 @@ import { block, card, facts, mono, notice } from "./ui.js";
 const PAUSE_MS = 250;
 const SAMPLE = { ref: "refs/heads/main", pusher: { name: "ci-bot" }, repository: { full_name: "acme/shop" } };
 
+/** @type {Record<string, string>} */
+const IGNORED = {
+  events: "its event is not listed",
+  when: "it fails the condition",
+  ownPost: "it is about the gateway's own post",
+  autocomplete: "autocomplete takes no reply",
+};
+
 /** @type {Field[]} */
 const FIELDS = [
   { name: "body", label: "Sample body", kind: "code" },
@@ -43,12 +51,11 @@ export function hookPreview(readMapping) {
       headers,
     });
     const { emittedType, message, chatId, event, deliveryId, ignoredBy } = preview;
-    const reason = ignoredBy === "when" ? "it fails the condition" : "its event is not listed";
     return [
-      ignoredBy && notice("warn", `This request would be ignored: ${reason}.`),
+      ignoredBy && notice("warn", `This request would be ignored: ${IGNORED[ignoredBy]}.`),
       emittedType
         ? notice("info", "Publishes an event of type ", mono(emittedType))
-        : [h("h3", {}, "The agent reads"), block(message)],
+        : mapping.action !== "handler" && [h("h3", {}, "The agent reads"), block(message)],
       facts({ Chat: !emittedType && mono(chatId), Event: event, "Delivery id": deliveryId }),
     ];
   }

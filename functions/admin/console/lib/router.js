@@ -29,6 +29,8 @@ const PAGES = {
   settings: "settings",
   "settings/:id": "hook-editor",
   "settings/+": "hook-editor",
+  "settings/:id/connection": "connection-editor",
+  "settings/+/connection": "connection-editor",
 };
 const SLOWEST_MS = 30_000;
 const CONTROLS = "a, button, input, select, textarea, summary, h1";

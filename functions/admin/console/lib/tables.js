@@ -27,8 +27,8 @@ export const eventsTable = (events) =>
   });
 
 /** @param {Delivery} delivery */
-export const receiverOf = ({ url, channel, to, hook, webhookId }) =>
-  url ?? hook ?? webhookId ?? `${words(channel ?? "")} ${to}`;
+export const receiverOf = ({ url, channel, connection, to, hook, webhookId }) =>
+  url ?? hook ?? webhookId ?? `${connection ?? words(channel ?? "")} ${to ?? ""}`.trim();
 
 /** @param {Attempt} attempt */
 export const answerOf = ({ status, error }) => (status ? `HTTP ${status}` : (error ?? "No reply"));

@@ -19,6 +19,7 @@ const DEAD_REASONS = {
   gone: "The receiver answered 410 Gone, which also disables the endpoint.",
   disabled: "The endpoint was not active.",
   removed: "Its receiver no longer exists.",
+  unaddressed: "There was no address to send it to.",
   ignored: "The hook failed, and the memory pipeline went on without it.",
 };
 

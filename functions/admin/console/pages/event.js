@@ -44,8 +44,10 @@ export default async function eventPage(visit) {
         facts({
           Run: typeof runId === "string" && link(path`/runs/${runId}`, runId, "id"),
           Chat: event.sessionId && link(withQuery("/runs", { chatId: event.sessionId }), event.sessionId, "id"),
+          "Delivery id": event.arrival?.deliveryId,
           Replays: event.replays || null,
         }),
+        folded("Headers received", event.arrival?.headers),
         folded("Payload", prettyJson(event.payload), true),
       ),
       deliveries.data.length ? await deliveryStages(visit, deliveries.data.toReversed()) : nowhere,

@@ -19,7 +19,8 @@ export default async function runPage(visit) {
   const run = await get(path`/runs/${visit.id}`);
   const isMoving = run.finishedAt ? Date.now() - run.finishedAt < SETTLING_MS : !run.requestId;
   if (isMoving) visit.refreshIn(LIVE_MS);
-  const [outcome, deliveries, events] = await Promise.all([
+  const [arrivals, outcome, deliveries, events] = await Promise.all([
+    run.moreArrivals ? get(path`/runs/${run.id}/arrivals`).then((page) => page.data) : run.arrivals,
     outcomeStage(visit, run),
     deliveryStages(visit, run.deliveries),
     eventStages(visit, run),
@@ -34,7 +35,7 @@ export default async function runPage(visit) {
         (run.finishedAt ? action("Replay", () => replay(run)) : action("Cancel run", () => cancel(visit), "danger")),
     }),
     trace(
-      requestStage(run),
+      requestStage(run, arrivals),
       run.steps.map(stepStage),
       run.stepsOmitted > 0 && stage("plain", `${plural(run.stepsOmitted, "more step")}, too large to show`, ""),
       outcome,
@@ -62,8 +63,8 @@ async function cancel(visit) {
   await visit.refresh();
 }
 
-/** @param {RunDetail} run */
-function requestStage(run) {
+/** @param {RunDetail} run @param {Arrival[]} arrivals */
+function requestStage(run, arrivals) {
   return stage(
     "info",
     "Request accepted",
@@ -75,6 +76,10 @@ function requestStage(run) {
       Chat: link(withQuery("/runs", { chatId: run.chatId }), run.chatId, "id"),
       "Replay of": run.replayOf && link(path`/runs/${run.replayOf}`, run.replayOf, "id"),
     }),
+    arrivals.map(({ headers, body }) => [
+      folded("Headers received", headers),
+      body === null ? muted("The body was dropped when the run ended.") : folded("Body received", body, !run.message),
+    ]),
     folded("Prompt", run.message, true),
     folded("Instructions", run.instructions),
     folded("Response schema", run.schema),
@@ -89,6 +94,7 @@ const tokens = (usage) => `${count(usage.inputTokens)} tokens in, ${count(usage.
 function stepStage(step) {
   const took = duration(step.durationMs);
   if (step.type === "log") return stage("plain", "Handler log", "", block(step.lines.join("\n")));
+  if (step.type === "call") return stage("plain", mono(step.name), took, step.summary);
   if (step.type === "tool") {
     return stage(
       step.isError ? "bad" : "plain",

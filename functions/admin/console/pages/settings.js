@@ -1,4 +1,4 @@
-// Settings → Webhooks: the switch, the token, the defaults and the list of custom hooks.
+// Settings → Webhooks: the switch, the token, the defaults, and the lists of custom hooks and connections.
 
 import { copyable, newSecret, revealOnce, toast } from "../lib/actions.js";
 import { choices, path } from "../lib/api.js";
@@ -6,7 +6,7 @@ import { openConfig, senderOf } from "../lib/config.js";
 import { h } from "../lib/dom.js";
 import { form } from "../lib/form.js";
 import { rowLink } from "../lib/tables.js";
-import { badge, card, empty, facts, heading, link, mono, table } from "../lib/ui.js";
+import { badge, card, empty, facts, heading, link, mono, muted, notice, table } from "../lib/ui.js";
 
 /** What was made here, and so may be known to nobody else yet. */
 const generated = new Set();
@@ -52,7 +52,7 @@ const fields = (choices) => [
 
 /** @type {Page} */
 export default async function settingsPage(visit) {
-  const [{ webhooks, save }, known] = await Promise.all([openConfig(), choices()]);
+  const [{ webhooks, connections, save, warnings }, known] = await Promise.all([openConfig(), choices()]);
   const { hooksUrl } = visit.session;
   /** @param {Values} values */
   const submit = async (values) => {
@@ -72,16 +72,27 @@ export default async function settingsPage(visit) {
     Events: ({ events }) => (events ? mono(events.join(", ")) : "All"),
   });
   const noHooks = empty("No custom hooks yet", "A custom hook turns a sender's own JSON into a message for the agent.");
+  const apis = table(Object.entries(connections), {
+    Connection: ([name, { baseUrl }]) => rowLink(path`/settings/${name}/connection`, name, baseUrl),
+    Credential: ([, { auth }]) => Object.keys(auth ?? {})[0] ?? "None",
+  });
+  const noApis = h("div", "body", muted("A connection holds the credential of an API that replies and handlers call."));
   return [
     heading("Webhooks", {
       about: "Settings for the requests that come in.",
       status: badge(webhooks.enabled ? "enabled" : "off"),
     }),
+    (await warnings()).map((warning) => notice("warn", "Warning: ", warning)),
     h("div", "card", form([{ fields: fields(known) }], webhooks, { save: ["Save", submit] }).node),
     card(
       "Custom hooks",
       webhooks.mappings.length ? hooks : noHooks,
       link("/settings/+", "Add hook", "button small primary"),
+    ),
+    card(
+      "Connections",
+      Object.keys(connections).length ? apis : noApis,
+      link("/settings/+/connection", "Add connection", "button small"),
     ),
     card(
       "Built-in hooks",

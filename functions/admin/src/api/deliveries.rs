@@ -7,19 +7,24 @@ use axum::extract::State;
 use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{DeliveryId, EndpointId, EventId, RunId};
+use hookgate_core::base::json::{self, name_of};
+use hookgate_core::base::secret::scrub;
+use hookgate_core::base::text::clip;
 use hookgate_core::config::Channel;
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::platform::store::Window;
+use hookgate_core::provider::App;
 use hookgate_core::records::api_key::Capability;
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
 use hookgate_core::records::directory::Endpoints;
 use hookgate_core::records::endpoint::Endpoint;
+use hookgate_core::records::event::{Dropping, Event};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::webhooks::check_active;
-use super::{Answer, Routes, WithStatus, accepted, find};
+use super::{Answer, BODY_GONE, Routes, WithStatus, accepted, find};
 use crate::Admin;
 use crate::auth::{Caller, Can, Manage, Read};
 use crate::error::{ApiError, Result};
@@ -40,7 +45,7 @@ struct DeliveryFilter {
     webhook_id: Option<EndpointId>,
     #[param(value_type = Option<String>)]
     event_id: Option<EventId>,
-    /// A run's callback and chat messages.
+    /// A run's callback, messages and calls.
     #[param(value_type = Option<String>)]
     run_id: Option<RunId>,
 }
@@ -51,6 +56,8 @@ enum DeliveryKind {
     Endpoint,
     Callback,
     Channel,
+    /// Through a connection: a `reply` call, or a comment on GitHub or GitLab.
+    Call,
     PipelineHook,
 }
 
@@ -67,7 +74,9 @@ pub struct DeliveryView {
     /// A callback's URL; for a caller with `manage`, a webhook's too.
     url: Option<String>,
     channel: Option<Channel>,
+    /// A chat's id, or a call's method and path. Null if no address could be made.
     to: Option<String>,
+    connection: Option<String>,
     /// The name of a pipeline hook.
     hook: Option<String>,
     attempt_count: u32,
@@ -99,6 +108,7 @@ impl DeliveryView {
             url: None,
             channel: None,
             to: None,
+            connection: None,
             hook: None,
             attempt_count: delivery.last_attempt.as_ref().map_or(0, |last| last.number),
             last_attempt: delivery.last_attempt,
@@ -115,13 +125,35 @@ impl DeliveryView {
                 ..common(DeliveryKind::Endpoint)
             },
             Target::Callback { url, .. } => Self { run_id: cause, url: Some(url), ..common(DeliveryKind::Callback) },
-            Target::Channel { recipient, .. } => Self {
-                run_id: cause,
-                channel: Some(recipient.channel),
-                to: Some(recipient.to),
-                ..common(DeliveryKind::Channel)
-            },
+            Target::Channel { recipient, .. } => {
+                common(DeliveryKind::Channel).of_run(cause, name_of(&recipient.channel), Some(recipient.to))
+            }
+            Target::Message { place, .. } => {
+                let is_comment = matches!(place.app, App::Github | App::Gitlab);
+                let to = place.to.map(|to| if is_comment { format!("POST {to}") } else { to });
+                common(if is_comment { DeliveryKind::Call } else { DeliveryKind::Channel }).of_run(
+                    cause,
+                    name_of(&place.app),
+                    to,
+                )
+            }
+            Target::Call { connection, request, secrets, .. } => {
+                let to = format!("{} {}", request.method, clip(&scrub(&secrets, request.path), 2048));
+                common(DeliveryKind::Call).of_run(cause, connection, Some(to))
+            }
+            Target::Nowhere { meant_for, .. } => {
+                let is_chat = json::from_value::<Channel>(&meant_for.as_str().into()).is_ok();
+                common(if is_chat { DeliveryKind::Channel } else { DeliveryKind::Call }).of_run(cause, meant_for, None)
+            }
             Target::PipelineHook { name, .. } => Self { hook: Some(name), ..common(DeliveryKind::PipelineHook) },
+        }
+    }
+
+    /// `through` names a chat app or a connection, as its kind says.
+    fn of_run(self, run_id: Option<String>, through: String, to: Option<String>) -> Self {
+        match self.kind {
+            DeliveryKind::Channel => Self { run_id, to, channel: json::from_value(&through.into()).ok(), ..self },
+            _ => Self { run_id, to, connection: Some(through), ..self },
         }
     }
 }
@@ -167,7 +199,7 @@ async fn get_delivery(
 /// Send a delivery again now, on a fresh schedule
 #[utoipa::path(post, path = "/deliveries/{id}/retry", security(("bearer" = ["manage"])), responses(
     (status = 202, description = "The delivery is queued.", body = DeliveryView),
-    (status = 409, description = "Its webhook is inactive or deleted, or it is the log of a sync pipeline hook."),
+    (status = 409, description = "Its webhook is inactive or deleted, its address or payload is missing, or it is the log of a sync pipeline hook."),
 ))]
 async fn retry_delivery(
     caller: Can<Manage>,
@@ -178,6 +210,12 @@ async fn retry_delivery(
         let mut delivery = find::<Delivery>(&admin, Delivery::key_of(&caller.org, &id), "delivery").await?;
         let endpoints = admin.endpoints(&caller.org).await?;
         check_retryable(&delivery.target, &endpoints)?;
+        if let Target::Endpoint { event, .. } = &delivery.target
+            && let Some(event) = admin.store.get::<Event>(&Event::key_of(&caller.org, event)).await?
+            && event.dropping == Some(Dropping::Done)
+        {
+            return Err(ApiError::conflict(BODY_GONE));
+        }
         delivery.revive(&admin).await?;
         accepted(DeliveryView::new(delivery.record, &endpoints))
     })
@@ -195,6 +233,9 @@ fn check_retryable(target: &Target, endpoints: &Endpoints) -> Result<()> {
         }
         Target::PipelineHook { body: None, .. } => {
             Err(ApiError::conflict("this is the log of a sync pipeline hook, which cannot be called again"))
+        }
+        Target::Nowhere { why, .. } => {
+            Err(ApiError::conflict(format!("it has no address ({why}); mend the hook, and have the call sent again")))
         }
         _ => Ok(()),
     }

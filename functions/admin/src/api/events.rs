@@ -11,16 +11,17 @@ use hookgate_core::payload::event_type::{OWN_TYPES, any_covers, check_type};
 use hookgate_core::platform::store::{Store, Window};
 use hookgate_core::platform::web::idempotency_key;
 use hookgate_core::records::api_key::Capability;
-use hookgate_core::records::event::Event;
-use hookgate_core::records::{Changes, PARTS_RETENTION, Payload};
+use hookgate_core::records::event::{Dropping, Event};
+use hookgate_core::records::{Changes, Payload};
 use http::HeaderMap;
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use super::arrivals::ArrivalHead;
 use super::webhooks::{check_active, find_endpoint};
-use super::{Answer, Published, Routes, WithStatus, accepted, find};
+use super::{Answer, BODY_GONE, Published, Routes, WithStatus, accepted, find};
 use crate::Admin;
 use crate::auth::{Can, Manage, Read, Send};
 use crate::error::{ApiError, Result};
@@ -81,6 +82,9 @@ struct EventView {
 struct EventDetail {
     #[serde(flatten)]
     view: EventView,
+    /// The call that a mapping emitted it for.
+    arrival: Option<ArrivalHead>,
+    /// Null once `keepBody: false` has dropped it.
     #[schema(value_type = Value)]
     payload: Box<RawValue>,
 }
@@ -144,13 +148,14 @@ async fn list_events(
     responses((status = 200, description = "The event, with its payload.", body = EventDetail)))]
 async fn get_event(caller: Can<Read>, State(admin): State<Admin>, Named(id): Named<EventId>) -> Answer<EventDetail> {
     let event = find::<Event>(&admin, Event::key_of(&caller.org, &id), "event").await?.record;
-    Ok(Json(EventDetail { payload: load_json(&admin.store, &event.payload).await?, view: event.into() }))
+    let arrival = event.arrival.as_ref().map(Into::into);
+    Ok(Json(EventDetail { arrival, payload: load_json(&admin.store, &event.payload).await?, view: event.into() }))
 }
 
 /// Deliver an event again
 #[utoipa::path(post, path = "/events/{id}/replay", security(("bearer" = ["manage"])), request_body = Option<EventReplay>, responses(
     (status = 202, description = "The event is queued.", body = Published),
-    (status = 409, description = "The webhook is inactive, or the event is still on its way to others."),
+    (status = 409, description = "The webhook is inactive, the event is still on its way to others, or its payload is gone."),
 ))]
 async fn replay_event(
     caller: Can<Manage>,
@@ -160,6 +165,9 @@ async fn replay_event(
 ) -> WithStatus<Published> {
     until_settled(|| async {
         let mut event = find::<Event>(&admin, Event::key_of(&caller.org, &id), "event").await?;
+        if event.dropping == Some(Dropping::Done) {
+            return Err(ApiError::conflict(BODY_GONE));
+        }
         if let Some(webhook) = &replay.webhook_id {
             check_active(&find_endpoint(&admin, &caller.org, webhook).await?.record)?;
         }
@@ -168,7 +176,7 @@ async fn replay_event(
         if event.kept_until.is_none() && event.only != only {
             return Err(ApiError::conflict("the event is still being sent to other webhooks; try again shortly"));
         }
-        admin.store.keep(&event.payload, admin.clock.now() + PARTS_RETENTION).await?;
+        admin.keep_payloads(&event, admin.clock.now()).await?;
         (event.only, event.kept_until) = (only, None);
         event.round += 1;
         let mut changes = Changes::new();

@@ -1,5 +1,6 @@
 //! The routes, one resource to a module.
 
+mod arrivals;
 mod automations;
 mod chats;
 mod config;
@@ -14,9 +15,10 @@ mod runs;
 mod webhooks;
 
 use axum::Json;
-use hookgate_core::Gateway;
 use hookgate_core::base::id::EventId;
+use hookgate_core::platform::invoke::{self, Invocation};
 use hookgate_core::records::{Key, Record, Stored};
+use hookgate_core::{Gateway, Invalid};
 use http::StatusCode;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -24,6 +26,8 @@ use utoipa_axum::router::OpenApiRouter;
 
 use crate::Admin;
 use crate::error::{ApiError, Result};
+
+const BODY_GONE: &str = "its body is gone, since its hook has keepBody: false; have the sender send it again";
 
 type Routes = OpenApiRouter<Admin>;
 type Answer<T> = Result<Json<T>>;
@@ -63,4 +67,12 @@ fn created<T>(view: T) -> WithStatus<T> {
 
 fn accepted<T>(view: T) -> WithStatus<T> {
     Ok((StatusCode::ACCEPTED, Json(view)))
+}
+
+/// Has the `agent` function compile a handler, and refuses `field` if it cannot.
+async fn check_handler(gateway: &Gateway, source: String, field: &str) -> Result<()> {
+    match gateway.invoker.invoke(gateway, Invocation::CheckHandler { source }).await? {
+        invoke::Answer::Refused(fault) => Err(Invalid::new(field, fault).into()),
+        invoke::Answer::Handled(_) => Ok(()),
+    }
 }

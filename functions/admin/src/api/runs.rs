@@ -10,8 +10,9 @@ use hookgate_core::platform::invoke::Invocation;
 use hookgate_core::platform::store::Store;
 use hookgate_core::records::delivery::Delivery;
 use hookgate_core::records::directory::Endpoints;
+use hookgate_core::records::input::Input;
 use hookgate_core::records::request::{Request, RequestStatus};
-use hookgate_core::records::run::{FailureKind, Input, Origin, Plan, Run, RunKind, RunStatus};
+use hookgate_core::records::run::{FailureKind, Origin, Plan, Run, RunKind, RunStatus};
 use hookgate_core::records::step::Step;
 use hookgate_core::records::usage::Usage;
 use hookgate_core::records::{Changes, Stored};
@@ -21,22 +22,25 @@ use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use super::arrivals::ArrivalView;
 use super::deliveries::DeliveryView;
 use super::events::load_json;
-use super::{Answer, Routes, WithStatus, accepted, find};
+use super::{Answer, BODY_GONE, Routes, WithStatus, accepted, find};
 use crate::Admin;
 use crate::auth::{Can, Manage, Read};
 use crate::error::{ApiError, Result};
 use crate::extract::{Named, Params};
 use crate::paging::{Listed, Paging, fitting, one_or_all};
 
-/// With a run's input and output, this much still fits one reply.
+/// With a run's input and output, these still fit one reply.
+const MOST_ARRIVAL_BYTES: usize = 1_000_000;
 const MOST_STEP_BYTES: usize = 2 << 20;
 
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(list_runs))
         .routes(routes!(get_run))
+        .routes(routes!(list_arrivals))
         .routes(routes!(cancel_run))
         .routes(routes!(replay_run))
 }
@@ -89,6 +93,10 @@ pub struct RunView {
 pub struct RunDetail {
     #[serde(flatten)]
     view: RunView,
+    /// The calls that started it, oldest first.
+    arrivals: Vec<ArrivalView>,
+    /// Whether `arrivals` stops short, at 1 MB. `/runs/{id}/arrivals` has them all.
+    more_arrivals: bool,
     message: String,
     instructions: Option<String>,
     metadata: Option<Value>,
@@ -99,7 +107,7 @@ pub struct RunDetail {
     #[schema(value_type = Value)]
     output: Option<Box<RawValue>>,
     steps: Vec<Step>,
-    /// How many later steps are left out, to keep `steps` within 2 MiB.
+    /// How many later steps are left out, to keep `steps` and `arrivals` within 2 MiB.
     steps_omitted: usize,
     deliveries: Vec<DeliveryView>,
 }
@@ -132,10 +140,16 @@ impl From<Run> for RunView {
 impl RunDetail {
     pub async fn load(store: &Store, run: Run) -> Result<Self> {
         let deliveries = store.range::<Delivery>(Delivery::caused_by(&run.org, run.id.as_str()));
-        let (input, mut steps, deliveries) =
+        let (input, steps, deliveries) =
             tokio::try_join!(Input::load(store, &run), Step::all(store, &run), deliveries)?;
-        let steps_omitted = steps.split_off(fitting(&steps, MOST_STEP_BYTES)).len();
+        let mut arrivals: Vec<ArrivalView> = input.arrivals.iter().map(Into::into).collect();
+        let more_arrivals = !arrivals.split_off(fitting(&arrivals, MOST_ARRIVAL_BYTES)).is_empty();
+        let mut steps: Vec<_> = steps.into_iter().map(Step::shown).collect();
+        let room = MOST_STEP_BYTES - serde_json::to_vec(&arrivals).map_or(0, |json| json.len());
+        let steps_omitted = steps.split_off(fitting(&steps, room)).len();
         Ok(Self {
+            arrivals,
+            more_arrivals,
             message: input.message,
             instructions: input.instructions,
             metadata: input.metadata,
@@ -174,6 +188,19 @@ async fn get_run(caller: Can<Read>, State(admin): State<Admin>, Named(id): Named
     RunDetail::load(&admin.store, find_run(&admin, &caller.org, &id).await?.record).await.map(Json)
 }
 
+/// List the calls that started a run, oldest first
+#[utoipa::path(get, path = "/runs/{id}/arrivals", security(("bearer" = ["read"])), params(Paging),
+    responses((status = 200, description = "A page of arrivals.", body = Listed<ArrivalView>)))]
+async fn list_arrivals(
+    caller: Can<Read>,
+    State(admin): State<Admin>,
+    Named(id): Named<RunId>,
+    paging: Paging,
+) -> Answer<Listed<ArrivalView>> {
+    let input = Input::load(&admin.store, &find_run(&admin, &caller.org, &id).await?.record).await?;
+    Ok(Json(paging.slice(input.arrivals.iter().map(ArrivalView::from))?))
+}
+
 /// Cancel a run
 #[utoipa::path(post, path = "/runs/{id}/cancel", security(("bearer" = ["manage"])), responses(
     (status = 202, description = "The run will stop.", body = RunView),
@@ -208,12 +235,18 @@ async fn cancel_run(caller: Can<Manage>, State(admin): State<Admin>, Named(id): 
 }
 
 /// Start a new run with the same input, in the same chat
-#[utoipa::path(post, path = "/runs/{id}/replay", security(("bearer" = ["manage"])),
-    responses((status = 202, description = "The new run.", body = RunView)))]
+#[utoipa::path(post, path = "/runs/{id}/replay", security(("bearer" = ["manage"])), responses(
+    (status = 202, description = "The new run.", body = RunView),
+    (status = 409, description = "Its hook has `keepBody: false`, and the body is gone."),
+))]
 async fn replay_run(caller: Can<Manage>, State(admin): State<Admin>, Named(id): Named<RunId>) -> WithStatus<RunView> {
     let old = find_run(&admin, &caller.org, &id).await?.record;
+    let input = Input::load(&admin.store, &old).await?;
+    if input.has_lost_bodies() {
+        return Err(ApiError::conflict(BODY_GONE));
+    }
     // The old run's chunks expire with it.
-    let input = Input::load(&admin.store, &old).await?.stash(&admin.store).await?;
+    let input = input.stash(&admin.store).await?;
     let (origin, plan) = (Origin { replay_of: Some(old.id), ..old.origin }, Plan { sync: false, ..old.plan });
     let mut run = Run::new(old.org, RunId::random(), old.chat, origin, plan, input, admin.clock.moment());
     if run.origin.kind == RunKind::Chat {

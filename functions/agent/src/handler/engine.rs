@@ -21,13 +21,13 @@ pub type HostCall = (String, oneshot::Sender<String>);
 pub type Finished = Result<Option<String>, String>;
 
 /// Runs a handler. It is interrupted if the receiver of `host` is dropped.
-pub async fn run(source: String, body: String, host: mpsc::Sender<HostCall>) -> Finished {
+pub async fn run(source: String, setup: String, host: mpsc::Sender<HostCall>) -> Finished {
     on_thread(host.clone(), move |ctx, meter| {
         let on_host = meter.clone();
         let bridge = Function::new(ctx.clone(), move |request: String| on_host.call(request))?;
-        let handler: Value = evaluate(ctx, FILE, &source)?;
         let prelude: Function = evaluate(ctx, "prelude.js", include_str!("prelude.js"))?.get()?;
-        prelude.call::<_, Promise>((bridge, handler, body))?.finish()
+        let start: Function = prelude.call((bridge, setup))?;
+        start.call::<_, Promise>((evaluate(ctx, FILE, &source)?,))?.finish()
     })
     .await
 }

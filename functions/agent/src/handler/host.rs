@@ -1,24 +1,23 @@
 //! What a handler can ask of the gateway.
 
-use std::collections::BTreeMap;
-use std::time::Duration;
-
 use genai::chat::ChatMessage;
-use hookgate_core::base::headers::check_header;
 use hookgate_core::base::id::EventId;
 use hookgate_core::base::json;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::Tier;
 use hookgate_core::payload::event_type::{OWN_TYPES, check_type};
-use hookgate_core::payload::sanitize::clean;
+use hookgate_core::payload::sanitize::{clean, wrap};
 use hookgate_core::payload::schema::Schema;
-use hookgate_core::platform::egress::Outbound;
-use hookgate_core::records::automation::HandlerState;
-use hookgate_core::records::run::{FailureKind, Run};
-use hookgate_core::{Error, Gateway, Invalid};
+use hookgate_core::records::input::Input;
+use hookgate_core::records::run::{FailureKind, Run, RunKind};
+use hookgate_core::{Gateway, Invalid};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::fetch::Fetch;
+use super::journal::Journal;
+use super::refused::Refused;
+use super::state;
 use crate::session::{Session, Stop};
 use crate::tools::Toolbox;
 use crate::turn::Turn;
@@ -27,85 +26,99 @@ use crate::{prompt, repair};
 const MOST_CALLS: usize = 100;
 const MOST_AGENT_CALLS: usize = 10;
 const MOST_CALL_BYTES: usize = 1 << 20;
-const MOST_STATE_BYTES: usize = 256 << 10;
 const MOST_LOG_LINES: usize = 200;
 const MOST_LINE_BYTES: usize = 1000;
 /// Lines past the log's end are dropped, and this many calls in all end a handler that does nothing else.
 const MOST_REQUESTS: usize = 10_000;
-const FETCH_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Deserialize)]
 #[serde(tag = "call", rename_all = "lowercase")]
-enum Call {
+enum Request {
     Log { line: String },
-    Agent { prompt: String, schema: Option<Value>, model: Option<Tier> },
+    Agent(Question),
     Emit { r#type: String, payload: String },
-    Fetch { url: String, method: Option<String>, headers: Option<BTreeMap<String, String>>, body: Option<String> },
+    Fetch(Fetch),
     Get { key: String },
     Set { key: String, value: Option<String> },
 }
 
-enum Refused {
-    /// The handler gets an exception, which it may catch.
-    Thrown(String),
-    Stopped(Stop),
+#[derive(Deserialize)]
+struct Question {
+    prompt: String,
+    /// Outside data, which follows the prompt between the markers.
+    data: Option<String>,
+    schema: Option<Value>,
+    model: Option<Tier>,
 }
 
-impl From<Invalid> for Refused {
-    fn from(invalid: Invalid) -> Self {
-        Self::Thrown(invalid.to_string())
-    }
-}
-
-impl From<Error> for Refused {
-    fn from(error: Error) -> Self {
-        Self::Stopped(error.into())
-    }
-}
-
-impl From<Stop> for Refused {
-    fn from(stop: Stop) -> Self {
-        match stop {
-            Stop::Failed(failure) => Self::Thrown(failure.message),
-            stop => Self::Stopped(stop),
+impl Request {
+    /// Its name and subject, for the run's steps.
+    fn label(&self) -> (&'static str, String) {
+        match self {
+            Self::Log { .. } => ("log", String::new()),
+            Self::Agent(question) => ("ctx.agent", clip(&question.prompt, 200).into_owned()),
+            Self::Emit { r#type, .. } => ("ctx.emit", r#type.clone()),
+            Self::Fetch(fetch) => ("ctx.fetch", fetch.summary()),
+            Self::Get { key } => ("ctx.state.get", key.clone()),
+            Self::Set { key, .. } => ("ctx.state.set", key.clone()),
         }
     }
 }
 
 pub struct Host<'a> {
     run: &'a Run,
+    input: &'a Input,
+    installation: Option<u64>,
     log: &'a mut Vec<String>,
+    journal: Journal,
     requests: usize,
     calls: usize,
     agent_calls: usize,
 }
 
 impl<'a> Host<'a> {
-    pub fn new(run: &'a Run, log: &'a mut Vec<String>) -> Self {
-        Self { run, log, requests: 0, calls: 0, agent_calls: 0 }
+    pub fn new(run: &'a Run, input: &'a Input, installation: Option<u64>, log: &'a mut Vec<String>) -> Self {
+        Self { run, input, installation, log, journal: Journal::default(), requests: 0, calls: 0, agent_calls: 0 }
     }
 
     /// The JSON reply to one JSON request.
-    pub async fn serve(&mut self, session: &mut Session<'_>, request: &str) -> Result<String, Stop> {
+    pub async fn serve(&mut self, session: &mut Session<'_>, text: &str) -> Result<String, Stop> {
         self.requests += 1;
         if self.requests > MOST_REQUESTS {
-            return Err(Stop::failed(
-                FailureKind::Handler,
-                format!("the handler used ctx and log more than {MOST_REQUESTS} times"),
-            ));
+            let why = format!("the handler used ctx and log more than {MOST_REQUESTS} times");
+            return Err(Stop::failed(FailureKind::Handler, why));
         }
-        match self.answer(session, request).await {
-            Ok(value) => Ok(json!({"value": value}).to_string()),
-            Err(Refused::Thrown(message)) => Ok(json!({"error": message}).to_string()),
-            Err(Refused::Stopped(stop)) => Err(stop),
+        let request = match self.admit(text) {
+            Ok(request) => request,
+            Err(refusal) => return Ok(json!({"error": refusal.to_string()}).to_string()),
+        };
+        let (is_log, is_fetch) = (matches!(request, Request::Log { .. }), matches!(request, Request::Fetch(_)));
+        let is_kept = self.run.origin.kind.resumes() && !is_log;
+        if is_kept && let Some(reply) = self.journal.recall(session, text).await? {
+            return Ok(reply);
         }
+        let (began, (name, subject)) = (session.gateway.clock.now(), request.label());
+        let (mut reply, summary) = match self.answer(session, request).await {
+            Ok(value) if is_fetch => (json!({"value": value}), format!("{subject}: HTTP {}", value["status"])),
+            Ok(value) => (json!({"value": value}), subject),
+            Err(Refused::Thrown(message)) => (json!({"error": message}), format!("{subject}: {message}")),
+            Err(Refused::Stopped(stop)) => return Err(stop),
+        };
+        if is_kept {
+            reply["now"] = session.gateway.clock.now().0.into();
+            Journal::keep(session, began, (name, &summary), text, &reply.to_string()).await?;
+        }
+        if !is_log {
+            self.journal.next_step = session.steps.len();
+        }
+        Ok(reply.to_string())
     }
 
-    async fn answer(&mut self, session: &mut Session<'_>, request: &str) -> Result<Value, Refused> {
-        let gateway = session.gateway;
-        Invalid::if_over(request.len(), MOST_CALL_BYTES, "bytes", "a call's arguments")?;
-        let call = json::from_str(request)?;
-        if !matches!(call, Call::Log { .. }) {
+    /// The request, counted against the run's limits.
+    fn admit(&mut self, text: &str) -> Result<Request, Invalid> {
+        Invalid::if_over(text.len(), MOST_CALL_BYTES, "bytes", "a call's arguments")?;
+        let request = json::from_str(text)?;
+        if !matches!(request, Request::Log { .. }) {
             self.calls += 1;
             Invalid::unless(
                 self.calls <= MOST_CALLS,
@@ -113,42 +126,43 @@ impl<'a> Host<'a> {
                 format_args!("may be used {MOST_CALLS} times in one run"),
             )?;
         }
-        match call {
-            Call::Log { line } => {
+        if matches!(request, Request::Agent(_)) {
+            self.agent_calls += 1;
+            let limit = format_args!("may be called {MOST_AGENT_CALLS} times in one run");
+            Invalid::unless(self.agent_calls <= MOST_AGENT_CALLS, "ctx.agent", limit)?;
+        }
+        Ok(request)
+    }
+
+    async fn answer(&mut self, session: &mut Session<'_>, request: Request) -> Result<Value, Refused> {
+        let gateway = session.gateway;
+        match request {
+            Request::Log { line } => {
                 self.log.extend((self.log.len() < MOST_LOG_LINES).then(|| clip(&line, MOST_LINE_BYTES).into_owned()));
                 Ok(Value::Null)
             }
-            Call::Agent { prompt, schema, model } => {
-                self.agent(session, &prompt, schema, model.unwrap_or_default()).await
+            Request::Agent(question) => self.agent(session, question).await,
+            Request::Emit { r#type, payload } => self.emit(gateway, r#type, payload).await,
+            Request::Fetch(fetch) => Ok(fetch.send(session, &self.input.connections, self.installation).await?),
+            Request::Get { key } => Ok(state::get(gateway, self.run, &key).await?.into()),
+            Request::Set { key, value } => {
+                state::set(gateway, self.run, &key, value.as_deref()).await.map(|()| Value::Null)
             }
-            Call::Emit { r#type, payload } => self.emit(gateway, r#type, payload).await,
-            Call::Fetch { url, method, headers, body } => {
-                fetch(gateway, url, method, headers.unwrap_or_default(), body).await
-            }
-            Call::Get { key } => Ok(self.state(gateway).await?.values.remove(&key).into()),
-            Call::Set { key, value } => self.set(gateway, key, value).await,
         }
     }
 
-    async fn agent(
-        &mut self,
-        session: &mut Session<'_>,
-        text: &str,
-        schema: Option<Value>,
-        tier: Tier,
-    ) -> Result<Value, Refused> {
-        self.agent_calls += 1;
-        Invalid::unless(
-            self.agent_calls <= MOST_AGENT_CALLS,
-            "ctx.agent",
-            format_args!("may be called {MOST_AGENT_CALLS} times in one run"),
-        )?;
+    async fn agent(&self, session: &mut Session<'_>, question: Question) -> Result<Value, Refused> {
+        let Question { prompt: text, data, schema, model } = question;
         schema.as_ref().map(Schema::compile).transpose().map_err(|error| error.within("schema"))?;
-        let tools = Toolbox::open(session, self.run).await?;
-        let (system, first_step) = (prompt::system(&session.config, None, schema.as_ref()), session.steps.len());
-        let answer = Turn { tier, system, messages: vec![ChatMessage::user(clean(text).into_owned())], first_step }
-            .take(session, &tools)
-            .await?;
+        let tools = Toolbox::open(session, self.run, self.input).await?;
+        // An automation's `prompt` is for when it has no handler.
+        let instructions = self.input.instructions.as_deref().filter(|_| self.run.origin.kind == RunKind::Handler);
+        let system = prompt::system(&session.config, instructions, schema.as_ref());
+        let message =
+            data.map_or_else(|| clean(&text).into_owned(), |data| format!("{}\n\n{}", clean(&text), wrap(&data)));
+        let (tier, first_step) = (model.unwrap_or(self.run.plan.tier), self.journal.next_step);
+        let answer =
+            Turn { tier, system, messages: vec![ChatMessage::user(message)], first_step }.take(session, &tools).await?;
         match schema {
             Some(schema) => {
                 Ok(serde_json::from_str(&repair::conform(session, tier, &schema, &answer, first_step).await?)
@@ -167,66 +181,4 @@ impl<'a> Host<'a> {
         gateway.publish(&self.run.org, &id, kind, None, payload).await?;
         Ok(id.as_str().into())
     }
-
-    async fn state(&self, gateway: &Gateway) -> Result<HandlerState, Error> {
-        let (org, automation) = (&self.run.org, &self.run.origin.hook);
-        let stored = gateway.store.get(&HandlerState::key_of(org, automation)).await?;
-        Ok(stored.map_or_else(
-            || HandlerState { org: org.clone(), automation: automation.clone(), values: BTreeMap::new() },
-            |stored| stored.record,
-        ))
-    }
-
-    /// An automation has one run at a time, so nothing else writes its state.
-    async fn set(&self, gateway: &Gateway, key: String, value: Option<String>) -> Result<Value, Refused> {
-        let mut state = self.state(gateway).await?;
-        match value {
-            Some(json) => state.values.insert(key, json),
-            None => state.values.remove(&key),
-        };
-        Invalid::if_over(
-            state.values.iter().map(|(key, json)| key.len() + json.len()).sum(),
-            MOST_STATE_BYTES,
-            "bytes",
-            "ctx.state",
-        )?;
-        gateway.write(|changes| changes.put(&state)).await?;
-        Ok(Value::Null)
-    }
-}
-
-async fn fetch(
-    gateway: &Gateway,
-    url: String,
-    method: Option<String>,
-    headers: BTreeMap<String, String>,
-    body: Option<String>,
-) -> Result<Value, Refused> {
-    let method = method.unwrap_or_else(|| "GET".to_owned()).to_uppercase();
-    let method = method
-        .parse()
-        .ok()
-        .filter(|method| method != http::Method::CONNECT)
-        .ok_or_else(|| Invalid::new("method", "is not an HTTP method"))?;
-    Invalid::if_over(headers.len(), 50, "headers", "headers")?;
-    let headers = headers.iter().map(|(name, value)| check_header(name, value)).collect::<Result<_, _>>()?;
-    let outbound = Outbound {
-        method,
-        url,
-        headers,
-        body: body.unwrap_or_default().into(),
-        timeout: FETCH_TIMEOUT,
-        reply_limit: MOST_CALL_BYTES,
-    };
-    let reply = gateway.egress().send(outbound).await.map_err(|error| Invalid::new("ctx.fetch", error))?;
-    Invalid::unless(
-        !reply.cut,
-        "ctx.fetch",
-        format_args!("the reply broke off, or is larger than {MOST_CALL_BYTES} bytes"),
-    )?;
-    let headers: BTreeMap<_, _> =
-        reply.headers.iter().map(|(name, value)| (name.as_str(), String::from_utf8_lossy(value.as_bytes()))).collect();
-    let text = hookgate_core::payload::body::text(&reply.headers, &reply.body, MOST_CALL_BYTES)
-        .unwrap_or_else(|_| String::from_utf8_lossy(&reply.body).into_owned());
-    Ok(json!({"status": reply.status.as_u16(), "headers": headers, "body": text}))
 }

@@ -1,10 +1,17 @@
-//! An automation's `handler.js`.
+//! The JavaScript of an automation or a mapping.
 
 mod engine;
+mod fetch;
 mod host;
+mod journal;
+mod refused;
+mod state;
 
+use hookgate_core::base::id::fingerprint;
 use hookgate_core::base::text::clip;
-use hookgate_core::records::run::{FailureKind, Input, MOST_OUTPUT_BYTES, Run};
+use hookgate_core::records::input::Input;
+use hookgate_core::records::run::{FailureKind, MOST_OUTPUT_BYTES, Run, RunKind};
+use serde_json::json;
 use tokio::sync::mpsc;
 
 pub use self::engine::compile as check;
@@ -22,8 +29,9 @@ pub async fn run(
 ) -> Result<Option<String>, Stop> {
     let failed = |message: &str| Stop::failed(FailureKind::Handler, clip(message, 2000));
     let (sender, mut calls) = mpsc::channel(1);
-    let mut finished = std::pin::pin!(engine::run(source.to_owned(), input.message.clone(), sender));
-    let mut host = Host::new(run, log);
+    let (setup, installation) = setup(run, input);
+    let mut finished = std::pin::pin!(engine::run(source.to_owned(), setup, sender));
+    let mut host = Host::new(run, input, installation, log);
     let output = loop {
         tokio::select! {
             finished = &mut finished => break finished.map_err(|message| failed(&message))?,
@@ -43,4 +51,25 @@ pub async fn run(
         }
     }
     Ok(output)
+}
+
+/// What the prelude is given, and the GitHub App installation that the handler acts for.
+fn setup(run: &Run, input: &Input) -> (String, Option<u64>) {
+    let (mut arrivals, mut installation) = (Vec::new(), None);
+    for arrival in &input.arrivals {
+        let opened = arrival.open();
+        installation = opened.installation();
+        arrivals.push(json!({
+            "id": arrival.id, "event": arrival.event, "deliveryId": arrival.delivery_id, "receivedAt": arrival.received_at,
+            "headers": arrival.shown_headers(), "body": opened.into_shown_json(),
+        }));
+    }
+    let setup = match run.origin.kind {
+        RunKind::Automation => json!({"arrivals": arrivals, "text": input.message}),
+        _ => {
+            let seed = fingerprint(&[run.id.as_str(), &run.created.to_string()]);
+            json!({"arrivals": arrivals, "replay": {"seed": seed[..16], "now": run.progress.started.unwrap_or(run.created).time}})
+        }
+    };
+    (setup.to_string(), installation)
 }

@@ -3,7 +3,8 @@
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::chat::{Message, OpenChat, Role};
-use hookgate_core::records::run::{Input, Run, RunKind, RunStatus};
+use hookgate_core::records::input::Input;
+use hookgate_core::records::run::{Run, RunStatus};
 use hookgate_core::records::step::Step;
 use hookgate_core::records::{Changes, MOST_CRASHES, Record, Stored};
 use hookgate_core::{Gateway, Result};
@@ -20,7 +21,7 @@ pub struct Begun {
 impl Begun {
     /// An automation cannot resume, so its first crash is its last.
     pub fn crashed_out(&self) -> bool {
-        self.run.progress.crashes >= if self.run.origin.kind == RunKind::Automation { 1 } else { MOST_CRASHES }
+        self.run.progress.crashes >= if self.run.origin.kind.resumes() { MOST_CRASHES } else { 1 }
     }
 }
 
@@ -52,7 +53,7 @@ async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Re
         run.progress.steps_at_crash = steps.len();
     }
     let (mut changes, now) = (Changes::new(), gateway.clock.moment());
-    let mut has_history = run.origin.kind != RunKind::Automation;
+    let mut has_history = run.origin.kind.converses();
     if run.progress.started.is_none() && has_history {
         let mut open = OpenChat::load(&gateway.store, &mut changes, &run.org, &run.chat, now).await?;
         let message = Message {

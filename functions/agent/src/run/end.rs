@@ -1,5 +1,5 @@
 //! Stores how a worker's part in a run ended. The outcome and all that follows from it are one
-//! write: the reply in the chat, the events, the callback, the chat app's message, the memory work.
+//! write: the reply in the chat, the events, the deliveries, the memory work.
 
 use hookgate_core::base::clock::Moment;
 use hookgate_core::base::id::{DeliveryId, IntakeId, MessageId};
@@ -8,63 +8,24 @@ use hookgate_core::base::text::clip;
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::chat::{Message, OpenChat, Role};
-use hookgate_core::records::delivery::{Delivery, Target};
+use hookgate_core::records::delivery::Delivery;
+use hookgate_core::records::input::Input;
 use hookgate_core::records::memory::{Intake, MOST_INTAKE_BYTES, Utterance};
 use hookgate_core::records::request::Request;
-use hookgate_core::records::run::{Failure, FailureKind, Outcome, Run, RunKind, RunStatus};
-use hookgate_core::records::step::{Action, Step};
-use hookgate_core::records::usage::Usage;
+use hookgate_core::records::run::{FailureKind, Outcome, Run, RunStatus};
 use hookgate_core::records::{Changes, PARTS_RETENTION, Record, Stored};
 use hookgate_core::{Gateway, Result};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::cancelled;
+use super::ending::Ending;
+use super::{cancelled, outgoing};
 use crate::session::persistently;
 
-#[derive(Debug, Clone, Default)]
-pub struct Ending {
-    /// Set when the run parks.
-    pub request: Option<Request>,
-    pub failure: Option<Failure>,
-    pub prompt: String,
-    pub response: Option<String>,
-    pub output: Option<String>,
-    pub active_ms: u64,
-    model: Option<String>,
-    usage: Usage,
-    repairs: u32,
-}
-
-impl Ending {
-    pub fn failed(failure: Failure, steps: &[Step]) -> Self {
-        Self { failure: Some(failure), ..Self::default() }.tallied(steps)
-    }
-
-    pub fn tallied(mut self, steps: &[Step]) -> Self {
-        self.usage = steps.iter().map(Step::usage).sum();
-        for step in steps {
-            match &step.action {
-                Action::Model(reply) => self.model = Some(reply.model.clone()),
-                Action::Repair { .. } => self.repairs += 1,
-                Action::Tool(_) | Action::Log { .. } => {}
-            }
-        }
-        self
-    }
-
-    /// The agent's answer. It stands even if it then misses the schema, which binds only the waiting caller.
-    fn answer(&self) -> Option<&str> {
-        self.response
-            .as_deref()
-            .filter(|_| self.failure.as_ref().is_none_or(|failure| failure.kind == FailureKind::Schema))
-    }
-}
-
 /// Stores the ending and releases the chat.
-pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, ending: &Ending) -> Result<()> {
+pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, input: &Input, ending: &Ending) -> Result<()> {
     let key = run.key();
     let attempt = async |run: Stored<Run>| match run.status {
-        RunStatus::Running => lease.commit_and_release(changes(gateway, run, ending).await?).await,
+        RunStatus::Running => lease.commit_and_release(changes(gateway, run, input, ending).await?).await,
         // An earlier try was stored, and only its reply was lost.
         _ => Ok(()),
     };
@@ -81,15 +42,16 @@ pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, ending: &
     Ok(())
 }
 
-pub async fn changes(gateway: &Gateway, mut run: Stored<Run>, ending: &Ending) -> Result<Changes> {
+pub async fn changes(gateway: &Gateway, mut run: Stored<Run>, input: &Input, ending: &Ending) -> Result<Changes> {
     let mut changes = Changes::new();
     run.progress.active_ms += ending.active_ms;
     match &ending.request {
         Some(_) if run.progress.cancel_requested => {
-            finish(gateway, &mut changes, &mut run, &Ending { failure: Some(cancelled()), ..ending.clone() }).await?
+            finish(gateway, &mut changes, &mut run, input, &Ending { failure: Some(cancelled()), ..ending.clone() })
+                .await?
         }
         Some(request) => park(gateway, &mut changes, &mut run, request).await?,
-        None => finish(gateway, &mut changes, &mut run, ending).await?,
+        None => finish(gateway, &mut changes, &mut run, input, ending).await?,
     }
     changes.update(&run);
     Ok(changes)
@@ -107,7 +69,7 @@ async fn park(gateway: &Gateway, changes: &mut Changes, run: &mut Run, request: 
     Ok(())
 }
 
-async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, ending: &Ending) -> Result<()> {
+async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, input: &Input, ending: &Ending) -> Result<()> {
     let now = gateway.clock.moment();
     run.status = match &ending.failure {
         None => RunStatus::Completed,
@@ -129,30 +91,31 @@ async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, ending:
         failure,
     });
 
-    let reply_id = post_reply(gateway, changes, run, ending, now).await?;
-    let error = ending.failure.as_ref().map(|failure| failure.message.as_str());
-    let event = if error.is_none() { "run.completed" } else { "run.failed" };
-    changes.announce(&run.org, event, Some(&run.chat), report(run, ending.answer(), error));
+    if input.drops_bodies {
+        changes.erase(&run.input, now.time);
+        run.input = input.clone().without_bodies().stash(&gateway.store).await?;
+    }
 
-    let mut deliver = |slot: &str, target| {
+    let reply_id = post_reply(gateway, changes, run, ending, now).await?;
+    let event = if ending.failure.is_none() { "run.completed" } else { "run.failed" };
+    changes.announce(
+        &run.org,
+        event,
+        Some(&run.chat),
+        outgoing::report(run, ending.answer(input), ending, ending.failure.as_ref()),
+    );
+    for (slot, target) in outgoing::deliveries(run, input, ending, now.time) {
         let id = DeliveryId::new(run.id.as_str(), &format!("{slot}-{}", run.created.generation()));
         changes.start(&Delivery::new(&run.org, id, target, now));
-    };
-    if let Some(url) = &run.plan.callback_url {
-        let body = report(run, ending.answer(), error.filter(|_| ending.answer().is_none())).to_string();
-        deliver("callback", Target::Callback { url: url.clone(), body });
     }
-    let Some(answer) = ending.answer().filter(|answer| !answer.trim().is_empty()) else { return Ok(()) };
-    if let Some(recipient) = &run.plan.channel {
-        deliver("channel", Target::Channel { recipient: recipient.clone(), text: answer.to_owned(), parts_sent: 0 });
-    }
+    let Some(answer) = ending.answer(input).filter(|answer| !answer.trim().is_empty()) else { return Ok(()) };
     if let Some(reply_id) = reply_id.filter(|_| run.plan.memory.budget().is_some()) {
         let say = |id: MessageId, role, text| Utterance {
             id: id.to_string(),
             role,
             content: clip(text, MOST_INTAKE_BYTES / 2).into_owned(),
         };
-        let messages = vec![say(run.prompt_id(), Role::User, &ending.prompt), say(reply_id, Role::Assistant, answer)];
+        let messages = vec![say(run.prompt_id(), Role::User, &input.message), say(reply_id, Role::Assistant, answer)];
         changes.start(&Intake::new(&run.org, IntakeId::random(), &run.plan.user, run.chat.to_string(), messages, now));
     }
     Ok(())
@@ -165,7 +128,7 @@ async fn post_reply(
     ending: &Ending,
     now: Moment,
 ) -> Result<Option<MessageId>> {
-    let Some(text) = ending.response.as_ref().filter(|_| run.origin.kind != RunKind::Automation) else {
+    let Some(text) = ending.response.as_ref().filter(|_| run.origin.kind.converses()) else {
         return Ok(None);
     };
     let mut open = OpenChat::load(&gateway.store, changes, &run.org, &run.chat, now).await?;
@@ -182,16 +145,4 @@ async fn post_reply(
     let payload = json!({"chatId": run.chat, "messageId": message.id, "role": Role::Assistant, "streamState": state, "finalText": text});
     changes.announce(&run.org, "message.streaming.complete", Some(&run.chat), payload);
     Ok(Some(message.id))
-}
-
-/// The body of a callback, and the payload of `run.completed` and `run.failed`.
-fn report(run: &Run, response: Option<&str>, error: Option<&str>) -> Value {
-    let status = if error.is_none() { "completed" } else { "failed" };
-    let mut report = json!({"runId": run.id, "chatId": run.chat, "status": status, "model": run.plan.tier, "durationMs": run.progress.active_ms});
-    for (field, text) in [("response", response), ("error", error)] {
-        if let Some(text) = text {
-            report[field] = text.into();
-        }
-    }
-    report
 }

@@ -5,6 +5,8 @@
 
 mod begin;
 mod end;
+mod ending;
+mod outgoing;
 mod work;
 
 use std::time::Duration;
@@ -13,13 +15,14 @@ use hookgate_core::base::id::{OrgId, RunId};
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::flow::lease::{Lease, Scope};
 use hookgate_core::platform::queue::Handled;
+use hookgate_core::records::input::Input;
 use hookgate_core::records::request::{Request, RequestStatus};
-use hookgate_core::records::run::{Failure, FailureKind, Run, RunKind, RunStatus};
+use hookgate_core::records::run::{Failure, FailureKind, Run, RunStatus};
 use hookgate_core::records::step::Step;
 use hookgate_core::records::{Changes, Key, Record, Stored};
 use hookgate_core::{Error, Gateway, Result};
 
-use self::end::Ending;
+use self::ending::Ending;
 
 /// A chat is often free again in a moment, sooner than the queue could bring the message back.
 const WAITS_FOR_CHAT: [Duration; 4] =
@@ -54,7 +57,8 @@ async fn ready(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Option<Stor
         }
         (RunStatus::Queued, _) if run.progress.cancel_requested => {
             let ending = Ending::failed(cancelled(), &Step::all(&gateway.store, &run).await?);
-            gateway.commit(end::changes(gateway, run, &ending).await?).await.map(|()| None)
+            let input = Input::load(&gateway.store, &run).await?;
+            gateway.commit(end::changes(gateway, run, &input, &ending).await?).await.map(|()| None)
         }
         (RunStatus::Queued | RunStatus::Running, _) => Ok(Some(run)),
         _ => Ok(None),
@@ -78,14 +82,14 @@ async fn execute_held(gateway: &Gateway, lease: &Lease, run: Stored<Run>) -> Res
         return Ok(());
     };
     let ending = lease.hold(work::work(gateway, lease, &begun)).await?;
-    end::store(gateway, lease, begun.run, &ending).await
+    end::store(gateway, lease, begun.run, &begun.input, &ending).await
 }
 
 /// After trouble with the store, puts the run back in the queue so that it does not count as a crash.
 /// An automation stays as it is: its handler must not run twice.
 async fn hand_back(gateway: &Gateway, lease: &Lease, key: &Key) -> Result<()> {
     let (mut run, mut changes) = (gateway.store.require::<Run>(key).await?, Changes::new());
-    if run.status == RunStatus::Running && run.origin.kind != RunKind::Automation {
+    if run.status == RunStatus::Running && run.origin.kind.resumes() {
         run.status = RunStatus::Queued;
         changes.update(&run);
     }

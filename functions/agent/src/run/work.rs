@@ -5,15 +5,17 @@ use std::time::{Duration, Instant};
 use genai::chat::ChatMessage;
 use hookgate_core::base::cache::lock;
 use hookgate_core::base::clock::millis;
+use hookgate_core::base::json;
 use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::Record;
-use hookgate_core::records::run::{Failure, FailureKind, Run};
-use hookgate_core::records::step::Action;
+use hookgate_core::records::run::{Failure, FailureKind, Run, RunKind};
+use hookgate_core::records::step::{Action, Step};
 use hookgate_core::{Gateway, Result};
+use serde_json::Value;
 
 use super::begin::Begun;
 use super::cancelled;
-use super::end::Ending;
+use super::ending::{Ending, NO_REPLY};
 use crate::session::{Session, Stop};
 use crate::tools::Toolbox;
 use crate::turn::Turn;
@@ -41,7 +43,10 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         () = tokio::time::sleep_until(deadline) => Err(Stop::failed(FailureKind::Timeout, format!("the run did not finish within {} s", run.plan.timeout_seconds))),
         () = cancel_requested(gateway, run) => Err(Stop::Failed(cancelled())),
     };
-    if !log.is_empty() {
+    // A handler that goes on in another worker logs it all again.
+    let goes_on = matches!(stopped, Err(Stop::Trouble(_))) && run.origin.kind.resumes();
+    let is_stored = matches!(session.steps.last(), Some(Step { action: Action::Log { lines }, .. }) if *lines == log);
+    if !log.is_empty() && !goes_on && !is_stored {
         session.record(gateway.clock.now(), Action::Log { lines: log }).await?;
     }
     match stopped {
@@ -49,13 +54,12 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         Err(Stop::Trouble(error)) => return Err(error),
         Err(Stop::Park(request)) => ending.request = Some(*request),
         Err(Stop::Failed(failure)) => {
-            if failure.kind == FailureKind::Cancelled {
+            if failure.kind == FailureKind::Cancelled && run.origin.kind != RunKind::Handler {
                 ending.response = ending.response.or_else(|| Some(lock(&session.draft).clone()));
             }
             ending.failure = Some(failure);
         }
     }
-    ending.prompt = begun.input.message.clone();
     ending.active_ms = millis(began.elapsed());
     Ok(ending.tallied(&session.steps))
 }
@@ -69,7 +73,13 @@ async fn produce(
 ) -> Result<(), Stop> {
     let (gateway, run, input) = (session.gateway, &begun.run.record, &begun.input);
     if let Some(source) = &input.handler {
-        ending.output = handler::run(session, run, source, input, log).await?;
+        let result = handler::run(session, run, source, input, log).await?;
+        // An automation's result is its output, whatever its type.
+        let text = result.as_deref().filter(|_| run.origin.kind == RunKind::Handler).map(json::lossy);
+        (ending.response, ending.output) = match text {
+            Some(Value::String(text)) => (Some(text), None),
+            _ => (None, result),
+        };
         return Ok(());
     }
     let mut messages = if begun.has_history { prompt::history(gateway, run).await? } else { Vec::new() };
@@ -78,11 +88,16 @@ async fn produce(
         recalled.map_or_else(|| input.message.clone(), |notes| format!("{notes}\n\n{}", input.message)),
     ));
     let system = prompt::system(&session.config, input.instructions.as_deref(), input.schema.as_ref());
-    let tools = Toolbox::open(session, run).await?;
+    let tools = Toolbox::open(session, run, input).await?;
     let answer = Turn { tier: run.plan.tier, system, messages, first_step: 0 }.take(session, &tools).await?;
     let answer = ending.response.insert(answer);
     if let Some(schema) = &input.schema {
-        ending.output = Some(repair::conform(session, run.plan.tier, schema, answer, 0).await?);
+        let output = repair::conform(session, run.plan.tier, schema, answer, 0).await?;
+        // What is passed on as the run's text must not be an answer that had to be repaired.
+        if input.is_typed && !answer.contains(&output) && answer.trim() != NO_REPLY {
+            answer.clone_from(&output);
+        }
+        ending.output = Some(output);
     }
     Ok(())
 }

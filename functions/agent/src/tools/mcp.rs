@@ -8,50 +8,140 @@ use hookgate_core::base::headers::check_header;
 use hookgate_core::base::secret::{Secret, scrub};
 use hookgate_core::base::text::clip;
 use hookgate_core::config::McpServer;
+use hookgate_core::platform::credential::Credential;
+use http::HeaderMap;
 use rmcp::model::{CallToolRequestParams, CallToolResult, JsonObject, ProtocolVersion, Tool};
-use rmcp::service::{ClientLifecycleMode, ClientServiceExt, RoleClient, RunningService};
+use rmcp::service::{ClientLifecycleMode, ClientServiceExt, RoleClient, RunningService, ServiceError};
 use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
+use serde_json::json;
+use tokio::sync::Mutex;
 
-use crate::session::Said;
+use crate::session::{Said, Session};
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(20);
 const CALL_TIMEOUT: Duration = Duration::from_secs(120);
 const MOST_MESSAGE_BYTES: usize = 4 << 20;
 
 pub struct Connection {
+    server: McpServer,
+    installation: Option<u64>,
+    open: Mutex<Open>,
+}
+
+struct Open {
     service: RunningService<RoleClient, ()>,
-    secrets: Vec<Secret>,
+    credential: Credential,
 }
 
 impl Connection {
     /// Connects, and lists the server's tools.
-    pub async fn open(gateway: &Gateway, server: &McpServer) -> Result<(Self, Vec<Tool>), String> {
-        let secrets: Vec<_> = server.headers.values().cloned().collect();
-        match tokio::time::timeout(OPEN_TIMEOUT, connect(gateway, server)).await {
-            Ok(Ok((service, tools))) => Ok((Self { service, secrets }, tools)),
-            Ok(Err(error)) => Err(clip(&scrub(&secrets, error.to_string()), 500).into_owned()),
-            Err(_) => Err(format!("no answer in {} s", OPEN_TIMEOUT.as_secs())),
+    pub async fn open(
+        session: &Session<'_>,
+        server: &McpServer,
+        installation: Option<u64>,
+    ) -> Result<(Self, Vec<Tool>), String> {
+        let (open, tools) = match connect(session, server, installation, None).await {
+            Err(Failed { refused: Some(token), .. }) => connect(session, server, installation, Some(token)).await,
+            first => first,
         }
+        .map_err(|failed| failed.why)?;
+        Ok((Self { server: server.clone(), installation, open: Mutex::new(open) }, tools))
     }
 
-    pub async fn call(&self, name: &str, arguments: JsonObject) -> Said {
-        let call = self.service.call_tool(CallToolRequestParams::new(name.to_owned()).with_arguments(arguments));
-        match tokio::time::timeout(CALL_TIMEOUT, call).await {
-            Ok(Ok(result)) if result.is_error == Some(true) => Err(scrub(&self.secrets, text_of(result))),
-            Ok(Ok(result)) => Ok(scrub(&self.secrets, text_of(result))),
-            Ok(Err(error)) => Err(scrub(&self.secrets, error.to_string())),
-            Err(_) => Err(format!("no answer in {} s; the call may have taken effect", CALL_TIMEOUT.as_secs())),
+    /// A call that meets a 401 has had no effect, so it is made once more with a new token.
+    pub async fn call(&self, session: &Session<'_>, name: &str, arguments: JsonObject) -> Said {
+        let (mut open, call) =
+            (self.open.lock().await, CallToolRequestParams::new(name.to_owned()).with_arguments(arguments));
+        match open.call(call.clone()).await {
+            Err(Failed { refused: Some(token), .. }) => {
+                *open = connect(session, &self.server, self.installation, Some(token))
+                    .await
+                    .map_err(|failed| failed.why)?
+                    .0;
+                open.call(call).await
+            }
+            first => first,
+        }
+        .map_err(|failed| failed.why)
+    }
+}
+
+struct Failed {
+    why: String,
+    /// The fetched token, if the server answered 401 to it.
+    refused: Option<Secret>,
+}
+
+impl Failed {
+    fn saying(why: impl ToString) -> Self {
+        Self { why: why.to_string(), refused: None }
+    }
+
+    /// The library gives no status but in its words.
+    fn of(error: &dyn std::fmt::Display, credential: &Credential) -> Self {
+        let why = error.to_string();
+        let is_401 = why.contains("HTTP 401") || why.contains("Auth required");
+        Self { why: scrub(&credential.secrets, why), refused: credential.fetched.clone().filter(|_| is_401) }
+    }
+}
+
+impl Open {
+    async fn call(&self, call: CallToolRequestParams) -> Result<String, Failed> {
+        let said = |result| scrub(&self.credential.secrets, text_of(result));
+        match tokio::time::timeout(CALL_TIMEOUT, self.service.call_tool(call)).await {
+            Ok(Ok(result)) if result.is_error == Some(true) => Err(Failed::saying(said(result))),
+            Ok(Ok(result)) => Ok(said(result)),
+            Ok(Err(error @ ServiceError::McpError(_))) => {
+                Err(Failed { refused: None, ..Failed::of(&error, &self.credential) })
+            }
+            Ok(Err(error)) => Err(Failed::of(&error, &self.credential)),
+            Err(_) => Err(Failed::saying(format_args!(
+                "no answer in {} s; the call may have taken effect",
+                CALL_TIMEOUT.as_secs()
+            ))),
         }
     }
 }
 
-async fn connect(gateway: &Gateway, server: &McpServer) -> Result<(RunningService<RoleClient, ()>, Vec<Tool>), Cause> {
-    let (client, url) = gateway.egress().client_for(&server.url)?;
-    let headers =
-        server.headers.iter().map(|(name, value)| check_header(name, value.expose())).collect::<Result<_, _>>()?;
+async fn connect(
+    session: &Session<'_>,
+    server: &McpServer,
+    installation: Option<u64>,
+    refused: Option<Secret>,
+) -> Result<(Open, Vec<Tool>), Failed> {
+    let own = server.headers.iter().map(|(name, value)| check_header(name, value.expose()));
+    let (mut headers, mut credential) =
+        (own.collect::<Result<HeaderMap, _>>().map_err(Failed::saying)?, Credential::default());
+    if let Some(name) = &server.connection {
+        let link = session.link(name, installation).map_err(Failed::saying)?;
+        credential = link.credential(refused.as_ref()).await.map_err(Failed::saying)?;
+        headers = link.headers(&credential, &headers);
+    }
+    // A server may well quote the connection's credential in what it says of its tools.
+    let in_descriptions = credential.secrets.clone();
+    credential.secrets.extend(server.headers.values().cloned().chain(refused));
+    match tokio::time::timeout(OPEN_TIMEOUT, handshake(session.gateway, &server.url, headers)).await {
+        Ok(Ok((service, tools))) => {
+            let scrubbed = |tool: Tool| serde_json::from_str(&scrub(&in_descriptions, json!(tool).to_string())).ok();
+            Ok((Open { service, credential }, tools.into_iter().filter_map(scrubbed).collect()))
+        }
+        Ok(Err(error)) => {
+            let failed = Failed::of(&error, &credential);
+            Err(Failed { why: clip(&failed.why, 500).into_owned(), ..failed })
+        }
+        Err(_) => Err(Failed::saying(format_args!("no answer in {} s", OPEN_TIMEOUT.as_secs()))),
+    }
+}
+
+async fn handshake(
+    gateway: &Gateway,
+    url: &str,
+    headers: HeaderMap,
+) -> Result<(RunningService<RoleClient, ()>, Vec<Tool>), Cause> {
+    let (client, url) = gateway.egress().client_for(url)?;
     let config = StreamableHttpClientTransportConfig::with_uri(url.as_str())
-        .custom_headers(headers)
+        .custom_headers(headers.iter().map(|(name, value)| (name.clone(), value.clone())).collect())
         .max_sse_event_size(MOST_MESSAGE_BYTES)
         .max_json_response_size(MOST_MESSAGE_BYTES);
     let lifecycle =

@@ -9,8 +9,9 @@ use futures::future::join_all;
 use genai::chat::Tool;
 use hookgate_core::base::text::clip;
 use hookgate_core::payload::sanitize::clean;
+use hookgate_core::records::input::Input;
 use hookgate_core::records::request::RequestKind;
-use hookgate_core::records::run::{Run, RunKind};
+use hookgate_core::records::run::Run;
 use hookgate_core::records::step::{Action, ToolCall, ToolResult};
 
 use self::mcp::Connection;
@@ -35,9 +36,9 @@ pub struct Toolbox<'a> {
 
 impl<'a> Toolbox<'a> {
     /// A server that cannot be reached is left out, and the run's steps say so.
-    pub async fn open(session: &mut Session<'_>, run: &'a Run) -> Result<Self, Stop> {
+    pub async fn open(session: &mut Session<'_>, run: &'a Run, input: &Input) -> Result<Self, Stop> {
         let (config, began) = (session.config.clone(), session.gateway.clock.now());
-        let may_park = run.origin.kind != RunKind::Automation;
+        let may_park = run.origin.kind.converses();
         let mut toolbox = Self { run, connections: Vec::new(), tools: BTreeMap::new() };
         if may_park && config.agent.ask_user != Some(false) {
             toolbox.tools.insert(person::NAME.to_owned(), (person::definition(), Source::AskUser));
@@ -46,9 +47,10 @@ impl<'a> Toolbox<'a> {
             toolbox.tools.insert(memory::tool::NAME.to_owned(), (memory::tool::definition(), Source::Memory));
         }
         let servers = &config.agent.mcp_servers;
-        for (server, opened) in
-            servers.iter().zip(join_all(servers.iter().map(|server| Connection::open(session.gateway, server))).await)
-        {
+        let needs_arrival = servers.iter().any(|server| server.connection.is_some());
+        let installation = needs_arrival.then(|| input.last_arrival()?.installation()).flatten();
+        let open = |server| Connection::open(session, server, installation);
+        for (server, opened) in servers.iter().zip(join_all(servers.iter().map(open)).await) {
             let (connection, offered) = match opened {
                 Ok(opened) => opened,
                 Err(why) => {
@@ -123,7 +125,7 @@ impl<'a> Toolbox<'a> {
                 {
                     return Ok(Err(refusal));
                 }
-                self.connections[*connection].call(name, arguments.clone()).await
+                self.connections[*connection].call(session, name, arguments.clone()).await
             }
         })
     }

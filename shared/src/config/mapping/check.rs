@@ -1,13 +1,15 @@
 //! What the types of a mapping cannot say.
 
-use super::{AuthMode, HookAction, Mapping};
+use super::{AuthMode, Handler, HookAction, MOST_HANDLER_BYTES, Mapping};
 use crate::Invalid;
 use crate::base::address::Allowed;
 use crate::base::id::check_name;
-use crate::config::{Config, Deliver, check_filled};
+use crate::base::json::name_of;
+use crate::config::{Config, Deliver, Reply, check_filled};
 use crate::payload::body::MOST_BODY_BYTES;
 use crate::payload::event_type::{OWN_TYPES, check_patterns};
-use crate::provider::{Provider, Scheme};
+use crate::payload::schema::Schema;
+use crate::provider::{App, Provider, Scheme};
 
 impl Mapping {
     pub(in crate::config) fn check(&self, config: &Config, allowed: &Allowed) -> Result<(), Invalid> {
@@ -26,14 +28,12 @@ impl Mapping {
                 self.provider.is_some_and(|provider| provider != Provider::Twilio) || self.event_type.is_some();
             Invalid::unless(has_types, "events", "needs a provider that names its events, or eventType")?;
         }
-        let answers = self.sync_response == Some(true)
-            || self.callback_url.is_some()
-            || !matches!(self.deliver, None | Some(Deliver::Flag(false)));
-        Invalid::unless(
-            self.action == HookAction::Agent || !answers,
-            "action",
-            "must be agent for syncResponse, callbackUrl or deliver",
-        )?;
+        if let Some((key, _)) = self.templates().find(|(_, template)| template.needs_run()) {
+            let why = "is filled before the run; {@result}, {@output} and {@runId} belong in `reply` and `to`";
+            return Err(Invalid::new(key, why));
+        }
+        self.check_handler(config)?;
+        self.check_outcome(config)?;
         let shadows = OWN_TYPES.iter().any(|own| own.split('.').next() == Some(&self.name));
         Invalid::unless(
             self.action != HookAction::Emit || !shadows,
@@ -41,6 +41,103 @@ impl Mapping {
             "would emit the gateway's own event types; choose another",
         )?;
         self.options().check(config, allowed)
+    }
+
+    fn check_handler(&self, config: &Config) -> Result<(), Invalid> {
+        match (&self.handler, self.action == HookAction::Handler) {
+            (None, false) => Ok(()),
+            (None, true) => {
+                Err(Invalid::new("handler", "is required by action: handler; name a file beside the config"))
+            }
+            (Some(_), false) => Err(Invalid::new("action", "must be handler for `handler` to run")),
+            (Some(Handler::File(_)), true) => Err(Invalid::new(
+                "handler",
+                "names a file, which only the command line reads; send {source} with its text",
+            )),
+            (Some(Handler::Source { source }), true) => {
+                Invalid::if_over(source.len(), MOST_HANDLER_BYTES, "bytes", "handler")
+            }
+        }?;
+        let names = self.connections.iter().flatten();
+        names.enumerate().try_for_each(|(index, name)| {
+            config.connection(name).map(drop).map_err(|error| error.within(format_args!("connections[{index}]")))
+        })
+    }
+
+    fn check_outcome(&self, config: &Config) -> Result<(), Invalid> {
+        let answers = self.sync_response == Some(true)
+            || self.callback_url.is_some()
+            || !matches!(self.deliver, None | Some(Deliver::Flag(false)));
+        Invalid::unless(
+            matches!(self.action, HookAction::Agent | HookAction::Handler) || !answers,
+            "action",
+            "must be agent or handler for syncResponse, callbackUrl or deliver",
+        )?;
+        let needs_result = self.output_schema.is_some() || !matches!(self.reply, None | Some(Reply::Flag(false)));
+        Invalid::unless(
+            self.action != HookAction::Emit || !needs_result,
+            "action",
+            "emit starts no run, so it has no result for reply or outputSchema; use agent or handler",
+        )?;
+        if let Some(schema) = &self.output_schema {
+            Invalid::unless(
+                self.response_json_schema.is_none(),
+                "responseJsonSchema",
+                "is not needed beside outputSchema; remove it",
+            )?;
+            Schema::compile(schema).map_err(|error| error.within("outputSchema"))?;
+        }
+        if self.replies_in_place() {
+            self.check_way_back(config).map_err(|error| error.within("reply"))?;
+        }
+        Invalid::if_over(self.reply_calls().len(), 10, "calls", "reply")?;
+        let is_typed = self.output_schema.is_some() || self.response_json_schema.is_some() || self.handler.is_some();
+        self.reply_calls().iter().enumerate().try_for_each(|(index, call)| {
+            let place = if matches!(self.reply, Some(Reply::Calls(_))) {
+                format!("reply[{index}]")
+            } else {
+                "reply".to_owned()
+            };
+            let has_output =
+                Invalid::unless(is_typed || call.when.is_none(), "when", "reads the typed output; set outputSchema");
+            has_output.and_then(|()| call.check(config)).map_err(|error| error.within(place))
+        })
+    }
+
+    fn check_way_back(&self, config: &Config) -> Result<(), Invalid> {
+        let Some(way) = self.way_back() else {
+            let sender =
+                self.provider.map_or_else(|| "a hook with no provider".to_owned(), |provider| name_of(&provider));
+            return Err(Invalid::new(
+                "",
+                format_args!(
+                    "{sender} has no way back, as slack, discord, telegram, github and gitlab have; make reply a call, or use deliver or callbackUrl"
+                ),
+            ));
+        };
+        let name = name_of(&way.app);
+        let takes_only_commands =
+            self.events.as_ref().is_some_and(|events| events.iter().all(|event| event.starts_with('/')));
+        match way.app {
+            App::Github | App::Gitlab => config.connection(&name).map(drop),
+            App::Discord => Ok(()),
+            App::Slack if takes_only_commands => Ok(()),
+            App::Slack | App::Telegram => Invalid::unless(
+                config.channel(way.app).is_some(),
+                "",
+                format_args!("needs the bot's token; set channels.{name}.botToken"),
+            ),
+        }
+    }
+
+    fn check_token(&self, config: &Config) -> Result<(), Invalid> {
+        let tokens = config.tokens(Some(self));
+        if self.token.is_none() {
+            let why = "bearer needs webhooks.token, or a token of the mapping's own";
+            return Invalid::unless(!tokens.is_empty() || !config.webhooks.enabled, "authMode", why);
+        }
+        Invalid::unless((1..=4).contains(&tokens.len()), "token", "must be one token, or up to four while rotating")?;
+        tokens.iter().try_for_each(|token| check_filled(Some(token), "token"))
     }
 
     fn check_auth(&self, config: &Config) -> Result<(), Invalid> {
@@ -72,12 +169,9 @@ impl Mapping {
         )?;
         let Some(first) = schemes.first() else {
             Invalid::unless(self.secret.is_none(), "secret", "needs a provider or a scheme")?;
-            return Invalid::unless(
-                config.webhooks.token.is_some() || !config.webhooks.enabled,
-                "authMode",
-                "bearer needs webhooks.token",
-            );
+            return self.check_token(config);
         };
+        Invalid::unless(self.token.is_none(), "token", "is for a bearer hook; this one is verified with its secret")?;
         let field = if is_hmac { "hmacSecret" } else { "secret" };
         Invalid::unless(
             (1..=4).contains(&self.secrets().len()),

@@ -1,6 +1,7 @@
 //! A mapping: a custom hook, as a config describes it.
 
 mod check;
+mod headers;
 mod reading;
 
 use std::sync::OnceLock;
@@ -9,14 +10,17 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+pub use self::headers::HeaderFate;
 pub use self::reading::Reading;
 use super::options::text_or_number;
-use super::{Channel, Config, Deliver, MemoryPreset, RunOptions, Tier};
+use super::{Call, Channel, Config, Deliver, MemoryPreset, Reply, RunOptions, Tier};
 use crate::base::json::keywords;
 use crate::base::secret::Secret;
 use crate::payload::filter::Filter;
 use crate::payload::template::Template;
-use crate::provider::{Preset, Provider, Scheme};
+use crate::provider::{Preset, Provider, Scheme, Sender, WayBack};
+
+pub const MOST_HANDLER_BYTES: usize = 128 << 10;
 
 #[serde_with::skip_serializing_none]
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -41,6 +45,8 @@ pub struct Mapping {
     pub hmac_header: Option<String>,
     pub hmac_prefix: Option<String>,
     pub hmac_secret: Option<Secrets>,
+    /// This hook's own bearer token, in place of `webhooks.token`; a list while rotating.
+    pub token: Option<Secrets>,
 
     /// Where the event type is, in place of the provider's own place.
     #[schema(value_type = Option<String>)]
@@ -56,6 +62,13 @@ pub struct Mapping {
     pub max_payload_size: Option<usize>,
     /// Requests a second.
     pub rate_limit: Option<u32>,
+    /// `false` drops a call's body when the work on it ends.
+    pub keep_body: Option<bool>,
+
+    /// The JavaScript that `action: handler` runs.
+    pub handler: Option<Handler>,
+    /// The connections that the handler may use.
+    pub connections: Option<Vec<String>>,
 
     /// The raw body if blank.
     #[schema(value_type = Option<String>)]
@@ -71,16 +84,20 @@ pub struct Mapping {
     pub sync_response: Option<bool>,
     pub response_json_schema: Option<Value>,
     pub response_validation_model_tier: Option<Tier>,
+    /// A JSON Schema for the run's result, whether or not a caller waits for it.
+    pub output_schema: Option<Value>,
+    pub reply: Option<Reply>,
     pub callback_url: Option<String>,
     pub deliver: Option<Deliver>,
     pub channel: Option<Channel>,
+    /// A template.
     #[serde(default, deserialize_with = "text_or_number")]
     pub to: Option<String>,
     pub timeout_seconds: Option<u32>,
     pub metadata: Option<Value>,
 
     #[serde(skip)]
-    preset: OnceLock<Option<Preset>>,
+    sender: OnceLock<Option<Sender>>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -91,9 +108,21 @@ pub enum HookAction {
     Agent,
     /// Publish the body as an event, with no model.
     Emit,
+    /// Run `handler`.
+    Handler,
 }
 
 keywords!(HookAction);
+
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, deny_unknown_fields, expecting = "must be a file's name, or {source} with its text")]
+pub enum Handler {
+    /// A path beside the config file, which the command line replaces with the file's text.
+    File(String),
+    Source {
+        source: String,
+    },
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(remote = "Self", rename_all = "lowercase")]
@@ -130,10 +159,26 @@ impl Secrets {
 impl Mapping {
     /// How requests are verified and read. `None` for a bearer mapping.
     pub fn preset(&self) -> Option<&Preset> {
+        self.sender().map(|sender| &sender.preset)
+    }
+
+    pub fn way_back(&self) -> Option<WayBack> {
+        self.sender()?.way_back
+    }
+
+    pub fn replies_in_place(&self) -> bool {
+        self.reply.as_ref().is_some_and(Reply::is_in_place)
+    }
+
+    pub fn handler_source(&self) -> Option<&str> {
+        if let Some(Handler::Source { source }) = &self.handler { Some(source) } else { None }
+    }
+
+    fn sender(&self) -> Option<&Sender> {
         let hmac = || {
             let header = self.hmac_header.as_deref().filter(|_| self.auth_mode == Some(AuthMode::Hmac))?;
             // The prefix is stripped if it is there.
-            Some(Preset::of(
+            Some(Sender::of(
                 self.hmac_prefix
                     .iter()
                     .map(String::as_str)
@@ -142,8 +187,8 @@ impl Mapping {
                     .collect(),
             ))
         };
-        let own = || self.scheme.clone().map(|scheme| Preset::of(vec![scheme]));
-        self.preset.get_or_init(|| self.provider.map(Provider::preset).or_else(own).or_else(hmac)).as_ref()
+        let own = || self.scheme.clone().map(|scheme| Sender::of(vec![scheme]));
+        self.sender.get_or_init(|| self.provider.map(Provider::sender).or_else(own).or_else(hmac)).as_ref()
     }
 
     pub fn secrets(&self) -> &[Secret] {
@@ -156,6 +201,27 @@ impl Mapping {
         } else {
             config.webhooks.max_payload_size
         })
+    }
+
+    /// The templates that are filled from a call alone, each with its key.
+    pub(super) fn templates(&self) -> impl Iterator<Item = (&'static str, &Template)> {
+        let all = [
+            ("eventType", &self.event_type),
+            ("deliveryId", &self.delivery_id),
+            ("messageTemplate", &self.message_template),
+            ("chatId", &self.chat_id),
+            ("userId", &self.user_id),
+        ];
+        all.into_iter().filter_map(|(key, template)| Some((key, template.as_ref()?)))
+    }
+
+    /// The `to` of `deliver`.
+    pub(super) fn recipient(&self) -> Option<Template> {
+        self.options().recipient().ok()??.template().ok()
+    }
+
+    pub(super) fn reply_calls(&self) -> &[Call] {
+        self.reply.as_ref().map_or(&[], Reply::calls)
     }
 
     /// These are not flattened into the mapping, since serde would then lose an error's place.

@@ -7,29 +7,29 @@ use serde_json::Value;
 
 use super::{HookAction, Mapping};
 use crate::base::id::{ChatId, RunId, UserId};
-use crate::config::{MemoryPreset, RunOptions};
+use crate::config::{Config, MemoryPreset, RunOptions};
 use crate::payload::body::Body;
 use crate::payload::event_type::any_covers;
-use crate::payload::sanitize;
-use crate::payload::template::Sources;
-use crate::provider::Preset;
+use crate::payload::template::{Filling, Sources, Template};
+use crate::provider::{App, Preset};
 
 /// What a mapping makes of a request.
 #[derive(Debug)]
 pub struct Reading {
     pub event: Option<String>,
     pub delivery_id: Option<String>,
-    /// The filter that rejects it, if one does: `events` or `when`.
+    /// The filter that rejects it, if one does: `events`, `when`, `ownPost` or `autocomplete`.
     pub ignored_by: Option<&'static str>,
 }
 
 impl Mapping {
     /// Whether anything here can depend on the value of the body's top-level `key`.
     pub fn reads(&self, key: &str) -> bool {
-        let templates = [&self.event_type, &self.delivery_id, &self.message_template, &self.chat_id, &self.user_id];
         self.when.is_some()
+            || self.replies_in_place()
+            || self.way_back().is_some_and(|way| self.action != HookAction::Emit && way.post_key == Some(key))
             || self.preset().is_some_and(|preset| preset.reads(key))
-            || templates.into_iter().flatten().any(|template| template.reads(key))
+            || self.templates().any(|(_, template)| template.reads(key))
     }
 
     pub fn read(&self, headers: &HeaderMap, body: &Value) -> Reading {
@@ -51,12 +51,28 @@ impl Mapping {
         Reading { event: names.into_iter().next(), delivery_id: preset.delivery_id(headers, body), ignored_by }
     }
 
+    /// Like [`read`](Self::read), but what a reply would answer without end, or cannot answer, is ignored too.
+    pub fn read_under(&self, config: &Config, headers: &HeaderMap, body: &Value) -> Reading {
+        let mut reading = self.read(headers, body);
+        let Some(way) = self.way_back().filter(|_| self.action != HookAction::Emit) else { return reading };
+        // Slack's ids also mark what other programs post as the same app, which is all there is when the gateway cannot.
+        let can_post = config.channel(way.app).is_some() || !config.connections.is_empty();
+        if can_post && (way.is_own_post)(body) {
+            reading.ignored_by = Some("ownPost");
+        } else if self.replies_in_place() && way.app == App::Discord && body["type"] == 4 {
+            reading.ignored_by = Some("autocomplete");
+        }
+        reading
+    }
+
     /// The message for the agent, between the markers.
     pub fn message(&self, body: &Body, sources: Sources<'_>) -> String {
-        match self.message_template.as_ref().filter(|template| !template.is_blank()) {
-            Some(template) => sanitize::wrap(&template.render(sources)),
-            None => sanitize::wrap(&body.text),
-        }
+        let masked = self.sender().and_then(|sender| body.masked(sender.secret_fields));
+        Template::message(
+            self.message_template.as_ref(),
+            &body.text,
+            Filling { masked: masked.as_ref(), ..sources.into() },
+        )
     }
 
     /// A chat id with placeholders stays under the hook's own name, so a payload cannot pick another chat.
@@ -67,7 +83,10 @@ impl Mapping {
         ChatId::fitting(match self.chat_id.as_ref().filter(|template| !template.is_blank()) {
             Some(template) if template.has_placeholders() => within(template.render_whole(sources)),
             Some(template) => template.render(sources),
-            None if self.action == HookAction::Agent => within(None),
+            None if self.replies_in_place() => {
+                within(self.way_back().and_then(|way| (way.place)(sources.body)?.conversation()))
+            }
+            None if matches!(self.action, HookAction::Agent | HookAction::Handler) => within(None),
             None => own.clone(),
         })
     }

@@ -15,7 +15,7 @@ pub use self::filling::{Ended, Filling, Sources};
 use self::placeholder::{Placeholder, Source};
 pub use self::structure::JsonTemplate;
 pub use self::url_path::{PathTemplate, has_dot_segment};
-use super::sanitize::MOST_CHARACTERS;
+use super::sanitize::{MOST_CHARACTERS, wrap};
 use crate::Invalid;
 use crate::base::text::{clip, unquoted};
 
@@ -56,9 +56,10 @@ impl Template {
         self.sources().any(|source| matches!(source, Source::Body(path) if path.reads(key)))
     }
 
-    /// Whether it holds `{$}`.
-    pub fn gives_whole_body(&self) -> bool {
-        self.sources().any(|source| matches!(source, Source::Body(path) if path.is_root()))
+    /// Whether the [`message`](Self::message) of `template` holds the whole body.
+    pub fn gives_body(template: Option<&Self>) -> bool {
+        let is_whole = |source: &Source| matches!(source, Source::Body(path) if path.is_root());
+        template.is_none_or(|template| template.is_blank() || template.sources().any(is_whole))
     }
 
     /// Whether it holds `{@result}` or `{@output}`.
@@ -89,6 +90,14 @@ impl Template {
             }
         }
         text
+    }
+
+    /// A message for a model, between the markers: `template` filled, or with none the whole body, which is `text`.
+    pub fn message(template: Option<&Self>, text: &str, filling: Filling<'_>) -> String {
+        match template.filter(|template| !template.is_blank()) {
+            Some(template) => wrap(&template.render(filling)),
+            None => wrap(filling.masked.map_or(text, |masked| &masked.text)),
+        }
     }
 
     /// The text, if it is not blank and every placeholder is filled. The error names the one that is not.

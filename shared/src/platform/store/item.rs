@@ -17,8 +17,9 @@ use crate::{Error, Result};
 
 pub type Item = HashMap<String, AttributeValue>;
 
-/// Raise this, with a migration in [`decode`], when an older build would misread a record.
-const FORMAT_VERSION: u64 = 1;
+/// Raise this, with a migration in [`decode`] if old records need one, when an older build would misread a record.
+/// Version 2 only added to version 1, whose records are read as they are.
+const FORMAT_VERSION: u64 = 2;
 
 /// Above any record or payload, so that a damaged frame cannot ask for more.
 const MOST_DECODED_BYTES: usize = 64 << 20;

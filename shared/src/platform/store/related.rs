@@ -5,19 +5,20 @@ use crate::base::clock::Moment;
 use crate::base::id::{ChatId, OrgId};
 use crate::records::chat::{Chat, OpenChat};
 use crate::records::delivery::{Attempt, Delivery, EarlierAttempt};
-use crate::records::run::{self, Input, Run};
+use crate::records::input::Input;
+use crate::records::run::{self, Run};
 use crate::records::step::{Step, StepRecord};
 use crate::records::{Changes, Key, PARTS_RETENTION, Payload, Range, Record, Work, event, memory};
 use crate::{Error, Result};
 
 impl Input {
     pub async fn stash(&self, store: &Store) -> Result<Payload> {
-        let json = serde_json::to_string(self).map_err(|error| Error::service("encoding a run", error))?;
+        let json = self.to_stored().map_err(|error| Error::service("encoding a run", error))?;
         store.stash(json, PARTS_RETENTION).await
     }
 
     pub async fn load(store: &Store, run: &Run) -> Result<Self> {
-        serde_json::from_str(&store.load(&run.input).await?).map_err(|error| Error::unreadable(run.key(), error))
+        Self::from_stored(&store.load(&run.input).await?).map_err(|error| Error::unreadable(run.key(), error))
     }
 }
 

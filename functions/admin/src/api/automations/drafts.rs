@@ -6,7 +6,8 @@ use hookgate_core::Invalid;
 use hookgate_core::base::id::{ChatId, RunId};
 use hookgate_core::config::{MemoryPreset, RunOptions, Tier};
 use hookgate_core::payload::sanitize;
-use hookgate_core::records::run::{Origin, Run, RunKind, RunStatus};
+use hookgate_core::records::hook::Hook;
+use hookgate_core::records::run::{Origin, RunKind, RunStatus};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
@@ -68,11 +69,10 @@ async fn create_draft(
         memory_preset: Some(MemoryPreset::Disabled),
         ..RunOptions::default()
     };
-    let (plan, input) = options.into_run(&config, wish);
-    let (id, input) = (RunId::random(), input.stash(&admin.store).await?);
-    let (chat, origin) = (ChatId::fitting(format!("draft:{id}")), Origin::new(RunKind::Agent, HOOK));
-    let run = Run::new(caller.org.clone(), id, chat, origin, plan, input, admin.clock.moment());
-    admin.write(|changes| changes.start(&run)).await?;
+    let chat = ChatId::fitting(format!("draft:{}", RunId::random()));
+    let mut hook = Hook::new(&config, Origin::new(RunKind::Agent, HOOK), chat, options, None);
+    hook.input.message = wish;
+    let run = admin.accept(&caller.org, hook, None).await?.run;
     accepted(DraftView { run_id: run.id, status: run.status, draft: None, error: None })
 }
 

@@ -5,10 +5,11 @@ use hookgate_core::base::id::check_name;
 use hookgate_core::base::json;
 use hookgate_core::base::secret::Digest;
 use hookgate_core::base::text::clip;
+use hookgate_core::config::Config;
 use hookgate_core::payload::schema::Schema;
 use hookgate_core::records::automation::{Automation, Webhook, is_webhook};
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 const MOST_BYTES: usize = 64 << 10;
 const MOST_DEPTH: usize = 40;
@@ -95,12 +96,22 @@ pub fn shown(automation: &Automation) -> Map<String, Value> {
     manifest
 }
 
-pub fn warnings(automation: &Automation) -> Vec<String> {
+pub fn warnings(automation: &Automation, config: &Config) -> Vec<String> {
     let others =
         triggers(automation).filter(|trigger| !is_webhook(trigger)).filter_map(|trigger| trigger["kind"].as_str());
-    others
+    let mut warnings: Vec<_> = others
         .map(|kind| format!("the `{}` trigger is kept but does not fire; only a webhook does", clip(kind, 64)))
-        .collect()
+        .collect();
+    let connections = automation.connections();
+    if automation.manifest.get("connections").is_some_and(|listed| *listed != json!(connections) && !listed.is_null()) {
+        warnings.push("`connections` must be a list of names; what else it holds has no effect".to_owned());
+    }
+    if automation.saved_with_manage {
+        warnings.extend(connections.iter().filter_map(|name| Some(config.connection(name).err()?.to_string())));
+    } else if !connections.is_empty() {
+        warnings.push("its connections are suspended until a key with `manage` saves it".to_owned());
+    }
+    warnings
 }
 
 fn triggers(automation: &Automation) -> impl Iterator<Item = &Value> {

@@ -13,13 +13,13 @@ use axum::Json;
 use axum::extract::State;
 use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
-use hookgate_core::base::id::{OrgId, RunId, check_name};
-use hookgate_core::config::Tier;
+use hookgate_core::base::id::{OrgId, check_name};
+use hookgate_core::config::{Config, MOST_HANDLER_BYTES};
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::flow::waiting::{self, Waited};
-use hookgate_core::platform::invoke::{self, Invocation};
 use hookgate_core::records::api_key::Capability;
 use hookgate_core::records::automation::{Automation, HandlerState, ROUTE_PREFIX, Slug, Webhook};
+use hookgate_core::records::hook::Hook;
 use hookgate_core::records::run::RunStatus;
 use hookgate_core::records::{Changes, Stored};
 use http::StatusCode;
@@ -33,13 +33,13 @@ use self::manifest::Claim;
 use super::runs::{RunDetail, find_run};
 use super::{Answer, Routes, WithStatus, find};
 use crate::Admin;
+use crate::api::check_handler;
 use crate::auth::{Author, Caller, Can, Manage};
 use crate::error::{ApiError, Result};
 use crate::extract::{BaseUrl, Named, Sent};
 use crate::paging::{Listed, Paging};
 
 const MOST_AUTOMATIONS: usize = 200;
-const MOST_HANDLER_BYTES: usize = 128 << 10;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -53,7 +53,7 @@ pub fn routes() -> Routes {
 #[derive(Clone, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct AutomationFolder {
-    /// `automation.json`: `name`, `prompt`, `enabled`, `triggers` and `outputSchema`. Other keys are kept.
+    /// `automation.json`: `name`, `prompt`, `enabled`, `triggers`, `outputSchema` and `connections`. Other keys are kept.
     #[schema(value_type = Object)]
     manifest: Map<String, Value>,
     /// The text of `handler.js`.
@@ -86,12 +86,12 @@ struct Fired {
 }
 
 impl AutomationView {
-    fn new(automation: Automation, base: &BaseUrl) -> Self {
+    fn new(automation: Automation, config: &Config, base: &BaseUrl) -> Self {
         Self {
             manifest: manifest::shown(&automation),
             enabled: automation.is_enabled(),
             pending: manifest::is_pending(&automation),
-            warnings: manifest::warnings(&automation),
+            warnings: manifest::warnings(&automation, config),
             url: automation.webhook.as_ref().map(|webhook| url_of(base, webhook)),
             webhook_id: automation.webhook.map(|webhook| webhook.slug),
             name: automation.name,
@@ -112,14 +112,15 @@ async fn list_automations(
     paging: Paging,
 ) -> Answer<Listed<AutomationView>> {
     let mut all = admin.store.range::<Automation>(Automation::all(&caller.org)).await?;
+    let config = admin.config(&caller.org).await?;
     all.sort_by_key(|automation| Reverse(automation.created_at));
-    Ok(Json(paging.slice(all.into_iter().map(|automation| AutomationView::new(automation.record, &base)))?))
+    Ok(Json(paging.slice(all.into_iter().map(|automation| AutomationView::new(automation.record, &config, &base)))?))
 }
 
 /// Create or replace an automation
 ///
 /// A trigger that names the current slug keeps the stored hash. A pending trigger gives up the slug.
-/// Bringing a slug and hash from another gateway needs `manage`.
+/// Bringing a slug and hash from another gateway needs `manage`. So do `connections`, which a change without it suspends.
 #[utoipa::path(put, path = "/automations/{name}", security(("bearer" = ["author"])), request_body = AutomationFolder, responses(
     (status = 200, description = "The automation.", body = AutomationView),
     (status = 409, description = "The slug is taken or out of date, or the organization has 200 automations."),
@@ -133,6 +134,7 @@ async fn put_automation(
 ) -> Answer<AutomationView> {
     check_name(&name, "name")?;
     let claim = check_folder(&admin, folder.clone()).await?;
+    let config = admin.config(&caller.org).await?;
     until_settled(|| async {
         let old = admin.store.get::<Automation>(&Automation::key_of(&caller.org, &name)).await?;
         if old.is_none()
@@ -143,7 +145,10 @@ async fn put_automation(
             )));
         }
         let (current, now) = (old.as_ref().and_then(|old| old.webhook.as_ref()), admin.clock.now());
+        let is_unchanged = |old: &Stored<Automation>| old.manifest == folder.manifest && old.handler == folder.handler;
         let automation = Automation {
+            saved_with_manage: caller.can(Capability::Manage)
+                || old.as_ref().is_some_and(|old| old.saved_with_manage && is_unchanged(old)),
             org: caller.org.clone(),
             name: name.clone(),
             manifest: folder.manifest.clone(),
@@ -160,7 +165,7 @@ async fn put_automation(
         }
         changes.save(&automation, old.map(|old| old.revision));
         admin.commit(changes).await?;
-        Ok(Json(AutomationView::new(automation, &base)))
+        Ok(Json(AutomationView::new(automation, &config, &base)))
     })
     .await
 }
@@ -174,7 +179,8 @@ async fn get_automation(
     Named(name): Named<String>,
     base: BaseUrl,
 ) -> Answer<AutomationView> {
-    Ok(Json(AutomationView::new(find_automation(&admin, &caller.org, &name).await?.record, &base)))
+    let (automation, config) = (find_automation(&admin, &caller.org, &name).await?, admin.config(&caller.org).await?);
+    Ok(Json(AutomationView::new(automation.record, &config, &base)))
 }
 
 /// Delete an automation, with its slug and its state
@@ -214,11 +220,9 @@ async fn run_automation(
 ) -> WithStatus<Fired> {
     let automation = find_automation(&admin, &caller.org, &name).await?;
     let config = admin.config(&caller.org).await?;
-    if automation.handler.is_none() {
-        config.model(Tier::default())?;
-    }
-    let run = automation.fire(&admin, &config, RunId::random(), String::new()).await?;
-    admin.write(|changes| changes.create(&run)).await?;
+    let hook = Hook::of_automation(&config, &automation);
+    hook.check_model(&config)?;
+    let run = admin.accept(&caller.org, hook, None).await?.run;
     let run = match waiting::run_now(&admin, &run).await? {
         Waited::Finished(run) => *run,
         Waited::TimedOut | Waited::DoorClosing => find_run(&admin, &run.org, &run.id).await?.record,
@@ -235,10 +239,7 @@ async fn check_folder(admin: &Admin, folder: AutomationFolder) -> Result<Option<
         .map_err(|error| error.within("manifest"))?;
     if let Some(source) = handler {
         Invalid::if_over(source.len(), MOST_HANDLER_BYTES, "bytes", "handler")?;
-        if let invoke::Answer::Refused(fault) = admin.invoker.invoke(admin, Invocation::CheckHandler { source }).await?
-        {
-            return Err(Invalid::new("handler", fault).into());
-        }
+        check_handler(admin, source, "handler").await?;
     }
     Ok(claim)
 }

@@ -8,7 +8,7 @@ use axum::Json;
 use axum::extract::State;
 use hookgate_core::base::headers::header;
 use hookgate_core::base::id::OrgId;
-use hookgate_core::config::Config;
+use hookgate_core::config::{Config, Mapping};
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::records::Revision;
 use hookgate_core::records::config::{ConfigRecord, Source};
@@ -21,7 +21,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use self::diff::Change;
-use super::Routes;
+use super::{Routes, check_handler};
 use crate::Admin;
 use crate::auth::{Can, Manage};
 use crate::error::{ApiError, Result};
@@ -52,6 +52,8 @@ struct ApplyOptions {
 struct Applied {
     changed: bool,
     changes: Vec<Change>,
+    /// What the config is allowed to say, and seldom means.
+    warnings: Vec<String>,
     config: Config,
 }
 
@@ -108,6 +110,7 @@ async fn put_config(
             return Err(ApiError::precondition_failed("the config has changed since it was read; read it again"));
         }
         let config = checked(&admin, org, sent.clone().succeeding(&current.config)?).await?;
+        check_handlers(&admin, &config, &current.config).await?;
         let changes = diff::between(&current.config, &config);
         let (changed, takes_over) = (!changes.is_empty(), source == Source::File && current.source == Some(Source::Api));
         if changed && takes_over && options.force != Some(true) {
@@ -119,7 +122,7 @@ async fn put_config(
         if is_real && (changed || takes_over) {
             revision = Some(admin.save_config(org, config.clone(), source, revision).await?);
         }
-        Ok((revision, Applied { changed, changes, config: config.redacted() }))
+        Ok((revision, Applied { changed, changes, warnings: config.warnings(), config: config.redacted() }))
     })
     .await?;
     // Also when nothing changed: a repeat then finishes an apply that failed half way.
@@ -133,6 +136,17 @@ async fn checked(admin: &Admin, org: &OrgId, config: Config) -> Result<Config> {
     let allowed = admin.settings.egress_allow.clone();
     let config = spawn_blocking(move || config.check(&allowed).map(|()| config)).await??;
     endpoints::check_room(admin, org, &config).await.map(|()| config)
+}
+
+/// Compiles the handlers that are not in the `stored` config already.
+async fn check_handlers(admin: &Admin, config: &Config, stored: &Config) -> Result<()> {
+    for (index, mapping) in config.webhooks.mappings.iter().enumerate() {
+        let known = stored.mapping(&mapping.name).and_then(Mapping::handler_source);
+        if let Some(source) = mapping.handler_source().filter(|source| known != Some(source)) {
+            check_handler(admin, source.to_owned(), &format!("webhooks.mappings[{index}].handler")).await?;
+        }
+    }
+    Ok(())
 }
 
 fn etag(revision: Option<Revision>) -> String {

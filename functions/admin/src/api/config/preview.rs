@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use axum::Json;
+use axum::extract::State;
 use hookgate_core::Invalid;
 use hookgate_core::base::id::ChatId;
-use hookgate_core::config::{HookAction, Mapping};
+use hookgate_core::config::{Config, HookAction, Mapping};
 use hookgate_core::payload::body::Body;
 use hookgate_core::payload::template::Sources;
 use http::{HeaderMap, HeaderName, HeaderValue};
@@ -15,6 +16,7 @@ use tokio::task::spawn_blocking;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use crate::Admin;
 use crate::api::{Answer, Routes};
 use crate::auth::{Can, Manage};
 use crate::error::Result;
@@ -44,7 +46,7 @@ struct Preview {
     chat_id: ChatId,
     event: Option<String>,
     delivery_id: Option<String>,
-    /// `events` or `when`, if that filter would reject the request.
+    /// Why the request would be ignored: `events`, `when`, `ownPost` or `autocomplete`.
     ignored_by: Option<&'static str>,
     /// The type of the event that `emit` would publish.
     emitted_type: Option<String>,
@@ -55,11 +57,16 @@ struct Preview {
 /// No signature is checked, and nothing is stored.
 #[utoipa::path(post, path = "/config/preview", security(("bearer" = ["manage"])), request_body = Sample,
     responses((status = 200, description = "What the mapping makes of it.", body = Preview)))]
-async fn preview_mapping(_: Can<Manage>, Sent(sample): Sent<Sample>) -> Answer<Preview> {
-    spawn_blocking(|| render(sample)).await?.map(Json)
+async fn preview_mapping(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Sent(sample): Sent<Sample>,
+) -> Answer<Preview> {
+    let config = admin.config(&caller.org).await?;
+    spawn_blocking(move || render(&config, sample)).await?.map(Json)
 }
 
-fn render(Sample { mapping, body, headers }: Sample) -> Result<Preview> {
+fn render(config: &Config, Sample { mapping, body, headers }: Sample) -> Result<Preview> {
     Invalid::if_over(headers.len(), MOST_HEADERS, "headers", "headers")?;
     let header = |(name, value): (String, String)| {
         let header = HeaderName::try_from(&name).ok().zip(HeaderValue::try_from(value).ok());
@@ -68,7 +75,7 @@ fn render(Sample { mapping, body, headers }: Sample) -> Result<Preview> {
     let headers: HeaderMap = headers.into_iter().map(header).collect::<Result<_, _>>()?;
     let text = body.as_str().map_or_else(|| body.to_string(), str::to_owned);
     let body = Body::decode(&headers, text.as_bytes(), text.len()).map_err(|error| Invalid::new("body", error))?;
-    let reading = mapping.read(&headers, &body.value);
+    let reading = mapping.read_under(config, &headers, &body.value);
     let sources = Sources { body: &body.value, headers: &headers, event: reading.event.as_deref() };
     Ok(Preview {
         message: mapping.message(&body, sources),

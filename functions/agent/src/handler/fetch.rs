@@ -1,0 +1,108 @@
+//! `ctx.fetch`: to any URL with no credential, or through one of the hook's connections.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use hookgate_core::Invalid;
+use hookgate_core::base::headers::check_header;
+use hookgate_core::base::text::clip;
+use hookgate_core::platform::egress::Outbound;
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderValue, Method};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::session::Session;
+
+const TIMEOUT: Duration = Duration::from_secs(30);
+const MOST_REPLY_BYTES: usize = 1 << 20;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Fetch {
+    url: String,
+    connection: Option<String>,
+    method: Option<String>,
+    headers: Option<BTreeMap<String, String>>,
+    body: Option<String>,
+    /// The handler gave a value, and not text.
+    is_json: bool,
+}
+
+impl Fetch {
+    /// For the run's steps. A URL of the handler's own may hold a token past its host.
+    pub fn summary(&self) -> String {
+        let target = match &self.connection {
+            Some(name) => format!("{name} {}", self.url.split('?').next().unwrap_or_default()),
+            None => url::Url::parse(&self.url).map(|url| url.origin().ascii_serialization()).unwrap_or_default(),
+        };
+        format!("{} {target}", self.method.as_deref().unwrap_or("GET").to_uppercase())
+    }
+
+    /// `listed` are the connections that the handler may use.
+    pub async fn send(
+        self,
+        session: &Session<'_>,
+        listed: &[String],
+        installation: Option<u64>,
+    ) -> Result<Value, Invalid> {
+        let refused = |error: &dyn std::fmt::Display| Invalid::new("ctx.fetch", error);
+        let (reply, text) = match &self.connection {
+            None => {
+                let reply = session.gateway.egress().send(self.outbound()?).await.map_err(|error| refused(&error))?;
+                let text = reply.text(MOST_REPLY_BYTES);
+                (reply, text)
+            }
+            Some(name) if listed.contains(name) => {
+                let link = session.link(name, installation)?;
+                let reply = link.send(self.outbound()?).await.map_err(|error| refused(&error))?;
+                let text = String::from_utf8_lossy(&reply.body).into_owned();
+                (reply, text)
+            }
+            Some(name) => {
+                let remedy =
+                    "list it in the hook's `connections`; a manifest's count once a key with `manage` has saved it";
+                return Err(refused(&format_args!(
+                    "this handler may not use the connection `{}`; {remedy}",
+                    clip(name, 64)
+                )));
+            }
+        };
+        Invalid::unless(
+            !reply.cut,
+            "ctx.fetch",
+            format_args!("the reply broke off, or is larger than {MOST_REPLY_BYTES} bytes"),
+        )?;
+        let headers: BTreeMap<_, _> = reply
+            .headers
+            .iter()
+            .map(|(name, value)| (name.as_str(), String::from_utf8_lossy(value.as_bytes())))
+            .collect();
+        Ok(json!({"status": reply.status.as_u16(), "headers": headers, "body": text}))
+    }
+
+    fn outbound(&self) -> Result<Outbound, Invalid> {
+        let method = self
+            .method
+            .as_deref()
+            .unwrap_or("GET")
+            .to_uppercase()
+            .parse()
+            .ok()
+            .filter(|method| method != Method::CONNECT);
+        let given = self.headers.iter().flatten();
+        Invalid::if_over(given.clone().count(), 50, "headers", "headers")?;
+        let mut headers: HeaderMap = given.map(|(name, value)| check_header(name, value)).collect::<Result<_, _>>()?;
+        if self.is_json {
+            headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static("application/json"));
+        }
+        Ok(Outbound {
+            method: method.ok_or_else(|| Invalid::new("method", "is not an HTTP method"))?,
+            url: self.url.clone(),
+            headers,
+            body: self.body.clone().unwrap_or_default().into(),
+            timeout: TIMEOUT,
+            reply_limit: MOST_REPLY_BYTES,
+        })
+    }
+}

@@ -1,0 +1,51 @@
+//! What lets a mapping's handler outlive its worker.
+//!
+//! The reply to each use of `ctx` is stored as a step. A worker that takes over runs the handler from the
+//! top and gives it those replies again, so no effect is repeated but the one that was under way.
+
+use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::secret::Digest;
+use hookgate_core::base::text::clip;
+use hookgate_core::records::PARTS_RETENTION;
+use hookgate_core::records::run::FailureKind;
+use hookgate_core::records::step::{Action, HandlerCall, Replay};
+
+use crate::session::{Session, Stop, persistently};
+
+#[derive(Default)]
+pub struct Journal {
+    /// The first step that belongs to the handler's next use of `ctx`.
+    pub next_step: usize,
+}
+
+impl Journal {
+    /// The reply that an earlier worker got to `request`.
+    pub async fn recall(&mut self, session: &Session<'_>, request: &str) -> Result<Option<String>, Stop> {
+        let mut steps = session.steps.iter().enumerate().skip(self.next_step);
+        let stored = steps.find_map(|(index, step)| match &step.action {
+            Action::Call(call) => Some((index, call.replay.as_ref()?)),
+            _ => None,
+        });
+        let Some((index, replay)) = stored else { return Ok(None) };
+        if replay.request != Digest::of(request).as_str() {
+            let why =
+                "the run's worker crashed, and the handler did not ask the same of the next; replay it to try again";
+            return Err(Stop::failed(FailureKind::Crashed, why));
+        }
+        self.next_step = index + 1;
+        Ok(Some(session.gateway.store.load(&replay.reply).await?))
+    }
+
+    pub async fn keep(
+        session: &mut Session<'_>,
+        began: Timestamp,
+        (name, summary): (&str, &str),
+        request: &str,
+        reply: &str,
+    ) -> Result<(), Stop> {
+        let reply = persistently(|| session.gateway.store.stash(reply.to_owned(), PARTS_RETENTION)).await?;
+        let replay = Some(Replay { request: Digest::of(request).as_str().to_owned(), reply });
+        let call = HandlerCall { name: name.to_owned(), summary: clip(summary, 500).into_owned(), replay };
+        Ok(session.record(began, Action::Call(call)).await?)
+    }
+}

@@ -1,0 +1,166 @@
+//! One part of a message to Telegram, Slack or Discord: to the interaction that waits for it while that lasts, and else as the bot.
+
+use std::time::Duration;
+
+use hookgate_core::base::json::name_of;
+use hookgate_core::base::secret::Secret;
+use hookgate_core::base::text::clip;
+use hookgate_core::config::ChannelConfig;
+use hookgate_core::platform::egress::{Outbound, wait_of};
+use hookgate_core::provider::{App, Place};
+use http::Method;
+use serde_json::{Value, json};
+use url::Url;
+
+use super::Message;
+use crate::attempt::{self, Sent};
+use crate::retry::Outcome;
+use crate::text::Part;
+
+const TIMEOUT: Duration = Duration::from_secs(15);
+/// The apps echo the message back, and the verdict may stand after it.
+const REPLY_LIMIT: usize = 256 << 10;
+const SLACK_HOOKS: &str = "https://hooks.slack.com";
+/// How often a `response_url` may be used.
+const SLACK_RESPONSES: usize = 5;
+const SLACK_PASSING_ERRORS: [&str; 6] =
+    ["ratelimited", "rate_limited", "internal_error", "fatal_error", "service_unavailable", "request_timeout"];
+/// A quick answer can reach Discord before the acknowledgement has, and then finds no interaction.
+const DISCORD_SETTLING: Duration = Duration::from_secs(5);
+
+/// Sends part number `index`. `None` if the config no longer has the app.
+pub async fn send(message: &Message<'_>, part: Option<&Part>, index: usize) -> Option<Sent> {
+    let Message { gateway, place, asked_at, .. } = *message;
+    let (channel, now) = (message.config.channel(place.app), gateway.clock.now());
+    let as_bot = || as_bot(channel?, place, part?);
+    if place.takes_interaction(asked_at, now)
+        && let Some((request, secrets)) = to_interaction(channel, place, part, index)
+    {
+        let mut sent = attempt::send(gateway, request, &secrets).await;
+        let (status, body) = (sent.attempt.status, body_of(&sent));
+        if place.app == App::Discord && status == Some(404) && now.since(asked_at) < DISCORD_SETTLING {
+            return Some(sent);
+        }
+        let has_lapsed =
+            matches!(status, Some(401 | 404 | 410)) || body["error"] == "expired_url" || body["error"] == "used_url";
+        if !has_lapsed || as_bot().is_none() {
+            // A `response_url` may say `ok` in plain text.
+            interpret(&mut sent, body["ok"] != false);
+            return Some(sent.judged_as_api());
+        }
+    }
+    let Some((request, token)) = as_bot() else {
+        let name = name_of(&place.app);
+        let remedy =
+            if place.to.is_some() { format!("; set channels.{name}.botToken, and retry") } else { String::new() };
+        let why = format!("the interaction has expired, is used up or is not {name}'s own{remedy}");
+        return place.interaction.is_some().then(|| Sent::nowhere(gateway, why));
+    };
+    let mut sent = attempt::send(gateway, request, &[token]).await;
+    let is_ok = place.app == App::Discord || body_of(&sent)["ok"] == true;
+    interpret(&mut sent, is_ok);
+    Some(sent.judged_as_api())
+}
+
+/// The request, which carries no token but the interaction's own, and the secrets in it.
+fn to_interaction(
+    channel: Option<&ChannelConfig>,
+    place: &Place,
+    part: Option<&Part>,
+    index: usize,
+) -> Option<(Outbound, Vec<Secret>)> {
+    let interaction = place.interaction.as_ref()?.expose();
+    let secrets = [interaction, interaction.rsplit('/').next()?].map(Secret::new).into();
+    let mut body = part.map(|part| body(place, part));
+    let (method, url) = if place.app == App::Slack {
+        let origin = |url: &str| Url::parse(url).ok().map(|url| url.origin());
+        let mut trusted =
+            [Some(SLACK_HOOKS), channel.and_then(|channel| channel.base_url.as_deref())].into_iter().flatten();
+        if index >= SLACK_RESPONSES
+            || !trusted.any(|base| origin(base).is_some() && origin(base) == origin(interaction))
+        {
+            return None;
+        }
+        let body = body.as_mut()?;
+        (body["response_type"], body["replace_original"]) = ("in_channel".into(), false.into());
+        (Method::POST, interaction.to_owned())
+    } else {
+        let webhook = format!("{}/webhooks/{interaction}", base_url(channel, place.app));
+        match (index, part) {
+            (0, Some(_)) => (Method::PATCH, format!("{webhook}/messages/@original")),
+            (0, None) => (Method::DELETE, format!("{webhook}/messages/@original")),
+            _ => (Method::POST, webhook),
+        }
+    };
+    let body = body.map(|body| body.to_string()).unwrap_or_default();
+    Some((Outbound { method, ..Outbound::post_json(&url, body, TIMEOUT, REPLY_LIMIT) }, secrets))
+}
+
+fn as_bot(channel: &ChannelConfig, place: &Place, part: &Part) -> Option<(Outbound, Secret)> {
+    let (secret, to, mut body) = (channel.token()?, place.to.as_deref()?, body(place, part));
+    let token = secret.expose();
+    let (path, scheme) = match place.app {
+        App::Telegram => {
+            body["chat_id"] = to.into();
+            (format!("bot{token}/sendMessage"), None)
+        }
+        App::Slack => {
+            body["channel"] = to.into();
+            ("chat.postMessage".to_owned(), Some("Bearer"))
+        }
+        _ => (format!("channels/{to}/messages"), Some("Bot")),
+    };
+    let request = Outbound::post_json(
+        &format!("{}/{path}", base_url(Some(channel), place.app)),
+        body.to_string(),
+        TIMEOUT,
+        REPLY_LIMIT,
+    );
+    Some((request.with_headers(scheme.map(|scheme| ("authorization", format!("{scheme} {token}")))), secret.clone()))
+}
+
+fn base_url(channel: Option<&ChannelConfig>, app: App) -> &str {
+    let own = match app {
+        App::Telegram => "https://api.telegram.org",
+        App::Slack => "https://slack.com/api",
+        _ => "https://discord.com/api/v10",
+    };
+    channel.and_then(|channel| channel.base_url.as_deref()).unwrap_or(own).trim_end_matches('/')
+}
+
+fn body(place: &Place, Part { text, has_marks }: &Part) -> Value {
+    let mut body = match place.app {
+        App::Telegram => json!({
+            "text": text,
+            "parse_mode": has_marks.then_some("HTML"),
+            "message_thread_id": place.thread.as_ref().and_then(|topic| topic.parse::<i64>().ok()),
+            "business_connection_id": place.business,
+        }),
+        App::Slack => json!({"text": text, "parse": "none", "thread_ts": place.thread}),
+        _ => json!({"content": text, "allowed_mentions": {"parse": []}}),
+    };
+    body.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
+    body
+}
+
+fn body_of(sent: &Sent) -> Value {
+    sent.reply.as_ref().and_then(|reply| serde_json::from_slice(&reply.body).ok()).unwrap_or_default()
+}
+
+/// Reads what the app says in its body, which can overrule its status.
+fn interpret(sent: &mut Sent, is_ok: bool) {
+    let reply = body_of(sent);
+    let asked = reply["parameters"]["retry_after"].as_f64().or(reply["retry_after"].as_f64()).and_then(wait_of);
+    sent.outcome = match sent.outcome {
+        Outcome::Accepted if !is_ok => {
+            let error = reply["error"].as_str();
+            // The logged reply has lost its secrets, so words that are not in it held one.
+            let shown = error.filter(|error| sent.attempt.response.contains(error)).unwrap_or("no reason given");
+            sent.attempt.error = Some(format!("the app did not answer ok: {}", clip(shown, 100)));
+            let passing = error.is_none_or(|error| SLACK_PASSING_ERRORS.contains(&error));
+            if passing { Outcome::Failed { status: None, retry_after: None } } else { Outcome::Refused }
+        }
+        Outcome::Failed { status, retry_after } => Outcome::Failed { status, retry_after: retry_after.max(asked) },
+        outcome => outcome,
+    };
+}

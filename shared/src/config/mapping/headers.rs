@@ -1,0 +1,47 @@
+//! What becomes of each header of a call that is stored.
+
+use http::HeaderName;
+
+use super::Mapping;
+use crate::base::headers::{TOKEN_HEADERS, is_credential};
+use crate::config::Call;
+use crate::payload::template::Template;
+use crate::provider::Algorithm;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum HeaderFate {
+    Shown,
+    /// Stored, for forwarding or for a template that names it, and masked wherever the call is shown.
+    Masked,
+    Dropped,
+}
+
+impl HeaderFate {
+    /// `mapping` is `None` for a hook that has no settings of its own.
+    pub fn of(name: &HeaderName, mapping: Option<&Mapping>) -> Self {
+        let preset = mapping.and_then(Mapping::preset);
+        let mut schemes = preset.iter().flat_map(|preset| &preset.schemes);
+        let scheme = schemes.find(|scheme| scheme.header.eq_ignore_ascii_case(name.as_str()));
+        let mut ids_and_types = preset.iter().flat_map(|preset| preset.delivery_ids.iter().chain(&preset.event_types));
+        match (name.as_str(), scheme.map(|scheme| scheme.algorithm)) {
+            (_, Some(Algorithm::Token)) => Self::Dropped,
+            (plain, _) if TOKEN_HEADERS.contains(&plain) => Self::Dropped,
+            (plain, signs) if signs.is_some() || plain.contains("signature") || plain.contains("hmac") => Self::Masked,
+            (plain, _) if !is_credential(plain) || plain == "idempotency-key" => Self::Shown,
+            _ if ids_and_types.any(|template| names(template, name)) => Self::Shown,
+            _ if mapping.is_some_and(|mapping| mapping.names_header(name)) => Self::Masked,
+            _ => Self::Dropped,
+        }
+    }
+}
+
+impl Mapping {
+    fn names_header(&self, name: &HeaderName) -> bool {
+        let (recipient, replies) = (self.recipient(), self.reply_calls().iter().flat_map(Call::templates));
+        self.templates().map(|(_, template)| template).chain(&recipient).chain(replies).any(|it| names(it, name))
+    }
+}
+
+fn names(template: &Template, header: &HeaderName) -> bool {
+    template.headers().any(|named| named == header)
+}

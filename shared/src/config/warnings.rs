@@ -1,0 +1,98 @@
+//! What a config is allowed to say, and seldom means.
+
+use super::{Auth, Call, Config, HookAction, Mapping, ModelProvider};
+use crate::base::json::name_of;
+use crate::payload::event_type::any_covers;
+use crate::payload::template::{JsonTemplate, Template};
+use crate::provider::{COMMENT_MARK, Provider};
+
+impl Config {
+    /// The secrets must be in clear.
+    pub fn warnings(&self) -> Vec<String> {
+        let (webhooks, mut warnings) = (&self.webhooks, Vec::new());
+        if !webhooks.enabled && (webhooks.token.is_some() || !webhooks.mappings.is_empty()) {
+            warnings.push("every hook answers 404; set webhooks.enabled: true".to_owned());
+        }
+        for mapping in &webhooks.mappings {
+            warnings.extend(mapping.doubts(self).into_iter().map(|doubt| format!("the hook {} {doubt}", mapping.name)));
+        }
+        if webhooks.callback_secret.is_none() && webhooks.mappings.iter().any(|mapping| mapping.callback_url.is_some())
+        {
+            warnings.push("callbacks go out unsigned; set webhooks.callbackSecret".to_owned());
+        }
+        for (name, connection) in &self.connections {
+            if let Some(Auth::Bearer(secret) | Auth::Header { value: secret, .. }) = &connection.auth
+                && !secret.can_be_scrubbed()
+            {
+                warnings.push(format!(
+                    "the credential of connections.{name} is too short to be found and hidden in replies"
+                ));
+            }
+        }
+        for (tier, _) in self.models.iter().filter(|(_, model)| model.provider == ModelProvider::Echo) {
+            warnings.push(format!("models.{} is the dry run, which answers with its prompt", name_of(tier)));
+        }
+        warnings
+    }
+}
+
+impl Mapping {
+    /// Each goes on from "the hook <name>".
+    fn doubts(&self, config: &Config) -> Vec<String> {
+        let asks_model = matches!(self.action, HookAction::Wake | HookAction::Agent);
+        let no_model = config.model(self.model.unwrap_or_default()).err().filter(|_| asks_model);
+        let mut doubts: Vec<_> = no_model.iter().map(|error| format!("answers 503: {error}")).collect();
+        for (key, text) in self.templates().filter_map(|(key, template)| Some((key, template.stray_bars()?))) {
+            doubts.push(format!("reads `{{{text}}}` in {key} as one key, since a side of its || is not valid"));
+        }
+        let rules = [
+            (
+                asks_model && self.keep_body == Some(false) && Template::gives_body(self.message_template.as_ref()),
+                "has keepBody: false, but its chat keeps the whole body as the message; set a messageTemplate",
+            ),
+            (
+                self.action == HookAction::Handler && self.message_template.is_some(),
+                "has a messageTemplate, which a handler does not read; remove it",
+            ),
+            (
+                self.action != HookAction::Handler && self.connections.is_some(),
+                "lists connections, which only a handler needs; remove them",
+            ),
+            (
+                self.provider == Some(Provider::Discord)
+                    && asks_model
+                    && self.reply.is_none()
+                    && self.callback_url.is_none(),
+                "defers Discord's interactions and never answers them; set reply: true",
+            ),
+            (
+                asks_model && self.addresses().any(|address| address.reads_result()),
+                "lets the model's words choose where its answer goes; hold them to an enum in outputSchema, or use `when`",
+            ),
+        ];
+        doubts.extend(rules.into_iter().filter(|(holds, _)| *holds).map(|(_, doubt)| doubt.to_owned()));
+        if self.hears_comments() && self.reply_calls().iter().any(comments_unmarked) {
+            doubts.push(format!(
+                "may answer its own comments; use reply: true, or end each comment with the line {COMMENT_MARK}"
+            ));
+        }
+        doubts
+    }
+
+    fn addresses(&self) -> impl Iterator<Item = Template> {
+        let paths = self.reply_calls().iter().filter_map(|call| Some(call.path.as_ref()?.template().clone()));
+        paths.chain(self.recipient())
+    }
+
+    fn hears_comments(&self) -> bool {
+        let comments = ["issue_comment", "issue_comment.created", "commit_comment", "commit_comment.created", "note"];
+        matches!(self.provider, Some(Provider::Github | Provider::Gitlab))
+            && self.events.as_ref().is_none_or(|events| comments.iter().any(|kind| any_covers(events, kind)))
+    }
+}
+
+fn comments_unmarked(call: &Call) -> bool {
+    let path = call.path.clone().map(String::from).unwrap_or_default();
+    let mut texts = call.body.iter().flat_map(JsonTemplate::templates).cloned().map(String::from);
+    (path.ends_with("/comments") || path.ends_with("/notes")) && !texts.any(|text| text.contains(COMMENT_MARK))
+}

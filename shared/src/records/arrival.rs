@@ -1,0 +1,169 @@
+//! An arrival: one accepted call, as it came. It rides inside the run or event that it started.
+//!
+//! The body's bytes are exact. Headers that carry credentials are never stored, and signatures and a
+//! sender's secret fields are masked in all that is shown.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use http::{HeaderMap, HeaderName, HeaderValue};
+use serde::{Deserialize, Serialize};
+
+use crate::base::clock::Timestamp;
+use crate::base::id::ArrivalId;
+use crate::base::secret::{MARKER, Secret};
+use crate::config::{HeaderFate, Mapping};
+use crate::payload::body::{self, Body, MOST_BODY_BYTES};
+use crate::payload::mask::{self, Masked};
+use crate::payload::template::{Filling, Sources};
+use crate::provider::{Place, Provider};
+
+/// Three times what API Gateway lets through. Headers past it are not stored.
+const MOST_HEADER_BYTES: usize = 32 << 10;
+
+#[serde_with::skip_serializing_none]
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Arrival {
+    pub id: ArrivalId,
+    pub hook: String,
+    /// The preset that verified it.
+    pub provider: Option<Provider>,
+    pub event: Option<String>,
+    pub delivery_id: Option<String>,
+    pub received_at: Timestamp,
+    headers: Vec<(String, String)>,
+    /// The names of the headers that are not shown.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    masked: Vec<String>,
+    /// `None` once it is dropped, and in an event, which holds the bytes itself.
+    pub body: Option<Content>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Content {
+    Text(String),
+    /// Bytes that are not UTF-8 text, such as gzip or UTF-16.
+    Base64(String),
+    /// The query of a GET, which stands for its body.
+    Query(String),
+}
+
+/// An arrival, decoded.
+pub struct Opened<'a> {
+    pub arrival: &'a Arrival,
+    headers: HeaderMap,
+    pub body: Body,
+    masked: Option<Masked>,
+}
+
+impl Content {
+    pub fn of(bytes: &[u8]) -> Self {
+        match std::str::from_utf8(bytes) {
+            Ok(text) if !text.contains('\0') => Self::Text(text.to_owned()),
+            _ => Self::Base64(BASE64_STANDARD.encode(bytes)),
+        }
+    }
+
+    pub fn bytes(&self) -> Cow<'_, [u8]> {
+        match self {
+            Self::Text(text) | Self::Query(text) => text.as_bytes().into(),
+            Self::Base64(encoded) => BASE64_STANDARD.decode(encoded).unwrap_or_default().into(),
+        }
+    }
+}
+
+impl Arrival {
+    pub fn new(hook: &str, mapping: Option<&Mapping>, sent: &HeaderMap, body: Content, now: Timestamp) -> Self {
+        let (mut headers, mut masked, mut room) = (Vec::new(), Vec::new(), MOST_HEADER_BYTES);
+        // The body cannot be read without these two, so they get their room first.
+        let mut sent: Vec<_> = sent.iter().collect();
+        sent.sort_by_key(|(name, _)| !matches!(name.as_str(), "content-type" | "content-encoding"));
+        for (name, value) in sent {
+            let fate = HeaderFate::of(name, mapping);
+            let left = room.checked_sub(name.as_str().len() + value.len());
+            let Some(left) = left.filter(|_| fate != HeaderFate::Dropped) else { continue };
+            room = left;
+            headers.push((name.to_string(), String::from_utf8_lossy(value.as_bytes()).into_owned()));
+            masked.extend((fate == HeaderFate::Masked).then(|| name.to_string()));
+        }
+        let (id, hook, provider) = (ArrivalId::random(), hook.to_owned(), mapping.and_then(|mapping| mapping.provider));
+        Self { id, hook, provider, event: None, delivery_id: None, received_at: now, headers, masked, body: Some(body) }
+    }
+
+    /// The headers as they may be shown. The values of one that came twice are joined.
+    pub fn shown_headers(&self) -> BTreeMap<String, String> {
+        let mut shown = BTreeMap::<_, String>::new();
+        for (name, value) in &self.headers {
+            let value = if self.masked.contains(name) { MARKER } else { value };
+            shown
+                .entry(name.clone())
+                .and_modify(|first| *first += &format!(", {value}"))
+                .or_insert_with(|| value.into());
+        }
+        shown
+    }
+
+    /// The body's text as it may be shown, unless it was dropped.
+    pub fn shown_text(&self) -> Option<String> {
+        self.body.as_ref().map(|_| mask::in_text(&self.text(), self.secret_fields()))
+    }
+
+    /// The body inflated and in UTF-8, and otherwise as it came.
+    pub fn text(&self) -> String {
+        let bytes = self.body.as_ref().map(Content::bytes).unwrap_or_default();
+        body::text(&self.header_map(), &bytes, MOST_BODY_BYTES)
+            .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned())
+    }
+
+    /// A body that a mapping would refuse, as an automation does not, is plain text.
+    pub fn open(&self) -> Opened<'_> {
+        let headers = self.header_map();
+        let decoded = match &self.body {
+            Some(Content::Query(query)) => Body::from_query(query).ok(),
+            content => {
+                content.as_ref().and_then(|content| Body::decode(&headers, &content.bytes(), MOST_BODY_BYTES).ok())
+            }
+        };
+        let body = decoded.unwrap_or_else(|| Body::plain(self.text()));
+        Opened { arrival: self, masked: body.masked(self.secret_fields()), headers, body }
+    }
+
+    fn header_map(&self) -> HeaderMap {
+        let parse =
+            |(name, value): &(String, String)| HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
+        self.headers.iter().filter_map(parse).collect()
+    }
+
+    fn secret_fields(&self) -> &'static [&'static str] {
+        self.provider.map_or(&[], |provider| provider.sender().secret_fields)
+    }
+}
+
+impl Opened<'_> {
+    pub fn filling(&self) -> Filling<'_> {
+        let sources = Sources { body: &self.body.value, headers: &self.headers, event: self.arrival.event.as_deref() };
+        Filling { masked: self.masked.as_ref(), ..sources.into() }
+    }
+
+    /// The decoded body as it may be shown, in JSON.
+    pub fn into_shown_json(self) -> String {
+        self.masked.map_or_else(|| self.body.into_json(), |masked| masked.text)
+    }
+
+    /// The values of its secret fields.
+    pub fn secrets(&self) -> &[Secret] {
+        self.masked.as_ref().map_or(&[], |masked| &masked.secrets)
+    }
+
+    /// Where it came from, if an answer can go there.
+    pub fn place(&self) -> Option<Place> {
+        (self.arrival.provider?.sender().way_back?.place)(&self.body.value)
+    }
+
+    /// The GitHub App installation that it is from. No other sender's word for that counts.
+    pub fn installation(&self) -> Option<u64> {
+        self.body.value["installation"]["id"].as_u64().filter(|_| self.arrival.provider == Some(Provider::Github))
+    }
+}
