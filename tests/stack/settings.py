@@ -8,6 +8,13 @@ BEARER = {"authorization": f"Bearer {TOKEN}"}
 GITHUB_SECRET = "stack-github-secret"
 SIGNING_SECRET = "whsec_" + base64.b64encode(b"the stack test's signing secret.").decode()
 MODEL_KEY = "stack-model-key"
+GITHUB_TOKEN = "stack-github-token"
+REVIEWER = """
+export default async ({ ctx, input }) => {
+  const diff = await ctx.fetch(`/pulls/${input.number}`, { connection: "github" });
+  return ctx.agent("Review this pull request.", { data: await diff.text() });
+};
+"""
 
 
 def config(model: str, receiver: str) -> dict[str, Any]:
@@ -22,9 +29,13 @@ def config(model: str, receiver: str) -> dict[str, Any]:
         "callbackUrl": f"{receiver}/pushes",
     }
     github = {"name": "github", "provider": "github", "secret": GITHUB_SECRET, "action": "emit", "rateLimit": 100}
+    review = {"name": "review", "provider": "github", "secret": GITHUB_SECRET, "reply": True, "keepBody": False}
+    review |= {"action": "handler", "handler": {"source": REVIEWER}, "connections": ["github"]}
+    mappings = [pushes, github, review]
     issues = {"name": "issues", "url": f"{receiver}/issues", "events": ["github.*"]}
     return {
-        "webhooks": {"enabled": True, "token": TOKEN, "callbackSecret": SIGNING_SECRET, "mappings": [pushes, github]},
+        "webhooks": {"enabled": True, "token": TOKEN, "callbackSecret": SIGNING_SECRET, "mappings": mappings},
+        "connections": {"github": {"baseUrl": f"{receiver}/github", "auth": {"bearer": GITHUB_TOKEN}}},
         "models": {"balanced": {"provider": "openai", "model": "scripted", "baseUrl": model, "apiKey": MODEL_KEY}},
         "agent": {"dailyTokenBudget": 1_000_000},
         "endpoints": [issues | {"format": "standard", "secret": SIGNING_SECRET}],

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from standardwebhooks import Webhook
 
 from loopback import eventually
-from settings import BEARER, GITHUB_SECRET, MODEL_KEY, SIGNING_SECRET
+from settings import BEARER, GITHUB_SECRET, GITHUB_TOKEN, MODEL_KEY, SIGNING_SECRET
 
 
 def from_github(event, payload):
@@ -32,6 +32,25 @@ def test_a_signed_push_reaches_the_callback_after_one_failed_delivery(stack, mod
     assert (failed.body, failed.headers["webhook-id"]) == (retried.body, retried.headers["webhook-id"])
     assert len(model.asked("pushed to octo/")) == 1
     assert model.requests[-1].headers["authorization"] == f"Bearer {MODEL_KEY}"
+
+
+def test_a_pull_request_gets_its_review_as_a_comment_and_its_body_is_dropped(stack, model, receiver):
+    model.script("Review this pull request", "It never stops retrying.")
+    comments = "/github/repos/octo/site/issues/7/comments"
+    receiver.failures[comments] = [502]
+    # Large enough to be stored in a chunk.
+    pull_request = {"number": 7, "body": "Retry uploads. " * 10_000}
+    payload = {"action": "opened", "number": 7, "pull_request": pull_request, "repository": {"full_name": "octo/site"}}
+    accepted = stack.request("POST", "/api/hooks/review", *from_github("pull_request", payload))
+    assert accepted.status == 200
+
+    _, comment = receiver.gets(comments, 2)
+    assert comment.json() == {"body": "It never stops retrying.\n\n<!-- hookgate -->"}
+    for request in (comment, *receiver.gets("/github/pulls/7")):
+        assert request.headers["authorization"] == f"Bearer {GITHUB_TOKEN}"
+    [arrival] = stack.api("GET", f"/runs/{accepted.json()['runId']}")["arrivals"]
+    assert (arrival["event"], arrival["body"]) == ("pull_request.opened", None)
+    assert not any(GITHUB_TOKEN in line for line in stack.log_lines())
 
 
 def test_a_caller_at_the_long_wait_url_gets_the_reply(stack, model):
