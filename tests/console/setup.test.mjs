@@ -79,6 +79,53 @@ scenario("saving a hook keeps every field and secret that was not touched", asyn
   assert.ok((await gateway.hook("rotating", "{}", { "x-sign": `v1=${hmac("sha256", "new", "{}")}` })).runId);
 });
 
+scenario(
+  "a connection and a handler that replies through it are made, and the run shows its whole road",
+  async (page) => {
+    await open(page, "/settings");
+    await page.link("Add connection").click();
+    await page.field("Name").fill("crm");
+    await page.field("Base URL").fill(`${peers.url}/in`);
+    await page.field("Credential").selectOption("header");
+    await page.field("Header name").fill("x-crm-key");
+    await page.field("Header value").fill("short");
+    await page.button("Add connection").click();
+    await page.shows("the credential of connections.crm is too short");
+    await page.link("crm").click();
+    await page.field("Header value").fill("the-crm-test-key");
+    await page.button("Save").click();
+
+    await page.link("Add hook").click();
+    await page.field("Name").fill("notes");
+    await page.field("Action").selectOption("handler");
+    await page.field("Handler").fill("export default (");
+    await page.field("Its own token").fill("the-notes-test-token");
+    await page.field("Reply").selectOption("calls");
+    await page.field("Calls").fill('{"connection": "crm", "path": "/{list}", "body": "{@result}"}');
+    await page.button("Add hook").click();
+    await page.shows("SyntaxError");
+    await page.field("Handler").fill("export default async ({ ctx }) => `seen ${await ctx.state.get('n')}`");
+    await page.button("Add hook").click();
+    await page.link("notes").waitFor();
+
+    const before = await gateway.api("GET", "/config");
+    for (const name of ["notes", "crm"]) {
+      await page.link(name).click();
+      await page.titled(name);
+      await page.button("Save").click();
+      await page.titled("Webhooks");
+    }
+    assert.deepEqual(await gateway.api("GET", "/config"), before);
+
+    const own = { authorization: "Bearer the-notes-test-token" };
+    const runId = await eventually(async () => (await gateway.hook("notes", { list: "leads" }, own)).runId);
+    await page.goto(`${gateway.url}/console#/runs/${runId}`);
+    for (const text of ['{"list":"leads"}', "ctx.state.get", "crm POST /leads", "HTTP 200"]) await page.shows(text);
+    const { headers, body } = peers.received.find(({ name }) => name === "leads");
+    assert.deepEqual([headers["x-crm-key"], String(body)], ["the-crm-test-key", '"seen undefined"']);
+  },
+);
+
 scenario("a save does not overwrite a change made meanwhile", async (page) => {
   await open(page, "/settings");
   const config = await gateway.api("GET", "/config");
@@ -155,50 +202,3 @@ scenario("an automation's secret fires it, and is shown only once", async (page)
   await page.shows("Handler log");
   await page.shows("Run completed");
 });
-
-scenario(
-  "a connection and a handler that replies through it are made, and the run shows its whole road",
-  async (page) => {
-    await open(page, "/settings");
-    await page.link("Add connection").click();
-    await page.field("Name").fill("crm");
-    await page.field("Base URL").fill(`${peers.url}/in`);
-    await page.field("Credential").selectOption("header");
-    await page.field("Header name").fill("x-crm-key");
-    await page.field("Header value").fill("short");
-    await page.button("Add connection").click();
-    await page.shows("the credential of connections.crm is too short");
-    await page.link("crm").click();
-    await page.field("Header value").fill("the-crm-test-key");
-    await page.button("Save").click();
-
-    await page.link("Add hook").click();
-    await page.field("Name").fill("notes");
-    await page.field("Action").selectOption("handler");
-    await page.field("Handler").fill("export default (");
-    await page.field("Its own token").fill("the-notes-test-token");
-    await page.field("Reply").selectOption("calls");
-    await page.field("Calls").fill('{"connection": "crm", "path": "/{list}", "body": "{@result}"}');
-    await page.button("Add hook").click();
-    await page.shows("SyntaxError");
-    await page.field("Handler").fill("export default async ({ ctx }) => `seen ${await ctx.state.get('n')}`");
-    await page.button("Add hook").click();
-    await page.link("notes").waitFor();
-
-    const before = await gateway.api("GET", "/config");
-    for (const name of ["notes", "crm"]) {
-      await page.link(name).click();
-      await page.titled(name);
-      await page.button("Save").click();
-      await page.titled("Webhooks");
-    }
-    assert.deepEqual(await gateway.api("GET", "/config"), before);
-
-    const own = { authorization: "Bearer the-notes-test-token" };
-    const runId = await eventually(async () => (await gateway.hook("notes", { list: "leads" }, own)).runId);
-    await page.goto(`${gateway.url}/console#/runs/${runId}`);
-    for (const text of ['{"list":"leads"}', "ctx.state.get", "crm POST /leads", "HTTP 200"]) await page.shows(text);
-    const { headers, body } = peers.received.find(({ name }) => name === "leads");
-    assert.deepEqual([headers["x-crm-key"], String(body)], ["the-crm-test-key", '"seen undefined"']);
-  },
-);

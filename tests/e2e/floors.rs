@@ -167,3 +167,24 @@ fn a_circle_is_found_even_behind_a_re_export() {
     found.read(&folder.path().join("lib.rs"), &Name::new());
     assert_eq!(circles(found.imports()), ["a -> b", "b -> a"]);
 }
+
+#[test]
+fn inbound_depends_on_no_model_mcp_javascript_or_markdown_library() {
+    let lock = std::fs::read_to_string(in_repository("Cargo.lock")).unwrap();
+    let needs_of = |name: &str| {
+        let packages = lock.split("[[package]]").filter(|package| package.contains(&format!("name = \"{name}\"")));
+        let lists = packages.filter_map(|package| package.split_once("dependencies = ["));
+        lists
+            .flat_map(|(_, list)| list.split('"').skip(1).step_by(2))
+            .filter_map(|entry| entry.split(' ').next())
+            .collect::<Vec<_>>()
+    };
+    let heavy_in = |root| {
+        let (mut seen, mut next) = (BTreeSet::new(), vec![root]);
+        while let Some(name) = next.pop() {
+            next.extend(seen.insert(name).then(|| needs_of(name)).unwrap_or_default());
+        }
+        ["genai", "rmcp", "rquickjs", "pulldown-cmark"].into_iter().filter(|name| seen.contains(name)).count()
+    };
+    assert_eq!((heavy_in("hookgate-inbound"), heavy_in("hookgate")), (0, 4));
+}

@@ -152,6 +152,7 @@ async fn any_markdown_arrives_in_parts_that_the_app_takes_with_no_word_lost_and_
         "é",
         "\\",
         "\r\n",
+        "\r",
         "\t",
         "![",
         "\n---\n",

@@ -1,23 +1,23 @@
 //! Telegram, GitHub and GitLab find mentions in any text, and have no switch for that.
 //! A word joiner after the `@` hides one from them, and shows as nothing.
 
+use std::ops::Range;
+
+use hookgate_core::provider::App;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 
 const JOINER: char = '\u{2060}';
 /// Telegram makes a link of a bare host only if it knows its ending. These are sure.
 const KNOWN_ENDINGS: [&str; 5] = ["com", "org", "net", "io", "dev"];
-const LONGEST_URL: usize = 2048;
 
 /// Plain words for Telegram.
 pub fn in_words(words: &str) -> String {
-    let is_mention = |at: &usize| is_mention(&words[..*at], &words[at + 1..], true);
-    with_joiners(words, words.match_indices('@').map(|(at, _)| at).filter(is_mention).map(|at| at + 1))
+    with_joiners(words, mentions(words, App::Telegram))
 }
 
 /// A comment's Markdown. A line that begins with `/` is defused too: GitLab would run `/merge` as the token's owner.
-pub fn in_comment(markdown: &str) -> String {
-    let (mut places, mut before, mut is_code) = (Vec::new(), String::new(), false);
-    let mut code = Vec::new();
+pub fn in_comment(markdown: &str, app: App) -> String {
+    let (mut places, mut prose, mut fenced, mut is_code) = (Vec::new(), Vec::<Range<usize>>::new(), Vec::new(), false);
     for (event, range) in
         Parser::new_ext(markdown, Options::ENABLE_TABLES | Options::ENABLE_STRIKETHROUGH).into_offset_iter()
     {
@@ -25,53 +25,42 @@ pub fn in_comment(markdown: &str) -> String {
         match event {
             Event::Start(Tag::CodeBlock(_)) => {
                 is_code = true;
-                // The fence of a block in a list or a quote is one that GitLab's search for commands does not see.
-                code.extend(
-                    (source.starts_with("```") && !markdown[..range.start].ends_with([' ', '\t', '>']))
-                        .then_some(range),
-                );
+                // GitLab's search for commands knows only a fence of backticks at the start of a line.
+                fenced.extend((source.starts_with("```") && starts_a_line(markdown, range.start)).then_some(range));
             }
             Event::End(TagEnd::CodeBlock) => is_code = false,
             Event::Text(_) if is_code => {}
             // An entity such as `&#64;` is an event of its own.
-            Event::Text(words) if *words != *source => {
-                places.extend(words.contains('@').then_some(range.end));
-                before.clear();
-            }
-            Event::Text(_) => {
-                let start = before.len();
-                before += source;
-                let is_mention = |at: &usize| is_mention(&before[..start + at], &source[at + 1..], false);
-                places.extend(
-                    source.match_indices('@').map(|(at, _)| at).filter(is_mention).map(|at| range.start + at + 1),
-                );
-            }
+            Event::Text(words) if *words != *source => places.extend(words.contains('@').then_some(range.end)),
+            Event::Text(_) => match prose.last_mut().filter(|last| last.end == range.start) {
+                Some(last) => last.end = range.end,
+                None => prose.push(range),
+            },
             Event::Html(_) | Event::InlineHtml(_) => {
-                let begins_at_sign =
-                    |at: &usize| ["@", "&#", "&commat"].iter().any(|sign| source[*at..].starts_with(sign));
-                places.extend(
-                    source
-                        .match_indices(['@', '&'])
-                        .map(|(at, _)| at)
-                        .filter(begins_at_sign)
-                        .map(|at| range.start + at + 1),
-                );
-                before.clear();
+                let signs = ["@", "&#", "&commat"].into_iter().flat_map(|sign| source.match_indices(sign));
+                places.extend(signs.map(|(at, _)| range.start + at + 1));
             }
-            _ => before.clear(),
+            _ => {}
         }
     }
-    let is_command = |at: &usize| {
-        let is_in_code =
-            code.get(code.partition_point(|block| block.end <= *at)).is_some_and(|block| block.contains(at));
-        (*at == 0 || markdown[..*at].ends_with(['\n', '\r'])) && !is_in_code
+    places.extend(
+        prose.iter().flat_map(|range| mentions(&markdown[range.clone()], app).into_iter().map(|at| range.start + at)),
+    );
+    let is_fenced = |at: &usize| {
+        fenced.get(fenced.partition_point(|block| block.end <= *at)).is_some_and(|block| block.contains(at))
     };
-    places.extend(markdown.match_indices('/').map(|(at, _)| at).filter(is_command));
-    places.sort_unstable();
-    with_joiners(markdown, places.into_iter())
+    places.extend(
+        markdown.match_indices('/').map(|(at, _)| at).filter(|at| starts_a_line(markdown, *at) && !is_fenced(at)),
+    );
+    with_joiners(markdown, places)
 }
 
-fn with_joiners(text: &str, places: impl Iterator<Item = usize>) -> String {
+fn starts_a_line(text: &str, at: usize) -> bool {
+    at == 0 || text[..at].ends_with('\n')
+}
+
+fn with_joiners(text: &str, mut places: Vec<usize>) -> String {
+    places.sort_unstable();
     let (mut joined, mut copied) = (String::new(), 0);
     for place in places {
         joined += &text[copied..place];
@@ -81,26 +70,36 @@ fn with_joiners(text: &str, places: impl Iterator<Item = usize>) -> String {
     joined + &text[copied..]
 }
 
-/// Whether an `@` between these would ping. Where `after` is empty, a name may follow inside another mark.
-/// Only Telegram takes letters beyond ASCII as part of a word, or a bare host as a URL.
-fn is_mention(before: &str, after: &str, is_telegram: bool) -> bool {
-    let is_word = |character: char| {
-        character == '_' || character.is_ascii_alphanumeric() || (is_telegram && character.is_alphanumeric())
+/// The place after each `@` that would ping. One at the very end counts, since a name may follow inside another mark.
+fn mentions(words: &str, app: App) -> Vec<usize> {
+    // Only Telegram takes letters beyond ASCII as part of a word.
+    let is_in_word = |character: char| {
+        character == '_' || (character.is_alphanumeric() && (character.is_ascii() || app == App::Telegram))
     };
-    !after.starts_with(char::is_whitespace) && !before.ends_with(is_word) && !ends_in_url(before, is_telegram)
+    let (mut places, mut start) = (Vec::new(), 0);
+    for word in words.split_inclusive(char::is_whitespace) {
+        let path = if word.contains('@') { path_of_url(word, app).unwrap_or_default() } else { 0..0 };
+        let pings = |at: &usize| {
+            !word[..*at].ends_with(is_in_word) && !word[at + 1..].starts_with(char::is_whitespace) && !path.contains(at)
+        };
+        places.extend(word.match_indices('@').map(|(at, _)| at).filter(pings).map(|at| start + at + 1));
+        start += word.len();
+    }
+    places
 }
 
-/// Only what the app is sure to make a link of counts, since it looks for mentions in all else.
-fn ends_in_url(before: &str, takes_bare_hosts: bool) -> bool {
-    let near = &before[before.ceil_char_boundary(before.len().saturating_sub(LONGEST_URL))..];
-    let word = near.rsplit(char::is_whitespace).next().unwrap_or_default().trim_start_matches('(');
-    let after_scheme = word.strip_prefix("https://").or_else(|| word.strip_prefix("http://"));
-    let Some((authority, path)) = after_scheme.unwrap_or(word).split_once('/') else { return false };
+/// What follows the host, if `word` is a URL that the app is sure to make a link of. It looks for mentions in all else.
+fn path_of_url(word: &str, app: App) -> Option<Range<usize>> {
+    let url = word.trim_start_matches('(');
+    let after_scheme = url.strip_prefix("https://").or_else(|| url.strip_prefix("http://"));
+    let (authority, path) = after_scheme.unwrap_or(url).split_once('/')?;
     let host =
         authority.split_once(':').filter(|(_, port)| port.parse::<u16>().is_ok()).map_or(authority, |(host, _)| host);
-    let Some((_, ending)) = host.rsplit_once('.') else { return false };
+    let (_, ending) = host.rsplit_once('.')?;
     let is_label =
         |label: &str| !label.is_empty() && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
-    let is_link = after_scheme.is_some() || (takes_bare_hosts && KNOWN_ENDINGS.contains(&ending));
-    is_link && host.split('.').all(is_label) && ending.len() > 1 && !path.contains(['<', '>', '"', '«', '»'])
+    let is_link = after_scheme.is_some() || (app == App::Telegram && KNOWN_ENDINGS.contains(&ending));
+    let start = word.len() - path.len();
+    (is_link && host.split('.').all(is_label) && ending.len() > 1)
+        .then(|| start..start + path.find(['<', '>', '"', '«', '»']).unwrap_or(path.len()))
 }

@@ -33,6 +33,8 @@ fn limit(app: App) -> usize {
 }
 
 pub fn parts(markdown: &str, app: App) -> Vec<Part> {
+    // The parser and the apps disagree on where a block ends after a lone carriage return.
+    let markdown = &markdown.replace("\r\n", "\n").replace('\r', "\n");
     let marked = match app {
         App::Slack | App::Telegram => translated::read(markdown, app),
         App::Discord | App::Github | App::Gitlab => kept::read(markdown, app),
@@ -69,7 +71,7 @@ fn write(marked: &Marked, range: Range<usize>, app: App) -> Part {
     });
     match app {
         App::Github | App::Gitlab => {
-            Part { text: format!("{}\n\n{COMMENT_MARK}", mentions::in_comment(text.trim_end())), has_marks }
+            Part { text: format!("{}\n\n{COMMENT_MARK}", mentions::in_comment(text.trim_end(), app)), has_marks }
         }
         _ => Part { text, has_marks },
     }

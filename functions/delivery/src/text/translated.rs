@@ -10,8 +10,8 @@ use super::marked::{Marked, Span};
 const OPTIONS: Options = Options::ENABLE_TABLES.union(Options::ENABLE_STRIKETHROUGH);
 /// A link's address is repeated in every part that the link reaches, so a longer one is shown as text.
 const MOST_LINK_BYTES: usize = 500;
-/// Each level of a list or quote adds to every line in it.
-const MOST_MARGIN_BYTES: usize = 24;
+/// What is nested deeper is shown as it is written, since each level of a list or quote adds to every line in it.
+const MOST_DEPTH: usize = 24;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mark {
@@ -66,6 +66,10 @@ impl Reader {
                 Event::Start(Tag::Emphasis | Tag::Strong | Tag::Strikethrough)
                     if ends_in_url(&source[..range.start]) =>
                 {
+                    skip_content(&mut events);
+                    self.words(&source[range]);
+                }
+                Event::Start(_) if self.elements.len() >= MOST_DEPTH => {
                     skip_content(&mut events);
                     self.words(&source[range]);
                 }
@@ -217,8 +221,7 @@ impl Reader {
 
     fn pay_gap(&mut self) {
         if self.gap > 0 {
-            let margin: String =
-                self.elements.iter().flat_map(|element| element.margin.chars()).take(MOST_MARGIN_BYTES).collect();
+            let margin: String = self.elements.iter().map(|element| element.margin).collect();
             self.marked.text += &format!("\n{}", margin.trim_end()).repeat(std::mem::take(&mut self.gap) - 1);
             self.marked.text.extend(["\n", &margin]);
         }
