@@ -10,6 +10,8 @@ use hookgate_core::config::Config;
 use hookgate_core::payload::body::decode_text;
 use serde_json::{Value, json};
 
+use crate::output::note;
+
 pub const DEFAULT: &str = "hookgate.yaml";
 const MOST_BYTES: u64 = 2 << 20;
 
@@ -39,9 +41,22 @@ fn read(path: &Path) -> Result<Value> {
         Ok(config) => Ok(config),
         Err(error) => match text.lines().position(|line| line.contains('\u{A0}')) {
             Some(index) => bail!("not valid YAML or JSON: {error}; line {} holds a no-break space", index + 1),
+            None if error
+                .location()
+                .and_then(|place| text.lines().nth(usize::try_from(place.line()).ok()?.checked_sub(1)?))
+                .is_some_and(lacks_quotes) =>
+            {
+                bail!(
+                    "not valid YAML or JSON: {error}; put quotes around a template, a filter or a ${{NAME}} on that line"
+                )
+            }
             None => bail!("not valid YAML or JSON: {error}"),
         },
     }
+}
+
+fn lacks_quotes(line: &str) -> bool {
+    [": {", ": @", "${"].iter().any(|start| line.contains(start))
 }
 
 fn resolve(mut config: Value) -> Result<Value> {
@@ -102,6 +117,9 @@ fn fill(value: &mut Value, place: &Place, scalars: &mut Vec<(Place, Value)>) -> 
             let scalar =
                 serde_json::from_str(text).ok().filter(|value: &Value| value.is_number() || value.is_boolean());
             scalars.extend(scalar.map(|scalar| (place.clone(), scalar)));
+        }
+        Value::String(text) if text.strip_prefix('$').is_some_and(|name| std::env::var_os(name).is_some()) => {
+            note!("warning: {} is the plain text {text}; for the variable, write ${{{}}}", place.shown, &text[1..]);
         }
         Value::Array(items) => {
             for (index, item) in items.iter_mut().enumerate() {

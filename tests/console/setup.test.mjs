@@ -174,7 +174,12 @@ scenario("an endpoint is added, edited, tested, rotated, recovered and deleted",
   await page.button("Recover").click();
   await inDialog(page, "Recover").click();
   await page.shows("1 delivery queued");
-  assert.ok(isSignedWith(second, await eventually(() => peers.received.find(({ status }) => status === 200))));
+  assert.ok(
+    isSignedWith(
+      second,
+      await eventually(() => peers.received.find(({ name, status }) => name === "shop" && status === 200)),
+    ),
+  );
 
   await page.button("Delete").click();
   await inDialog(page, "Delete").click();

@@ -182,7 +182,9 @@ fn inbound_depends_on_no_model_mcp_javascript_or_markdown_library() {
     let heavy_in = |root| {
         let (mut seen, mut next) = (BTreeSet::new(), vec![root]);
         while let Some(name) = next.pop() {
-            next.extend(seen.insert(name).then(|| needs_of(name)).unwrap_or_default());
+            if seen.insert(name) {
+                next.extend(needs_of(name));
+            }
         }
         ["genai", "rmcp", "rquickjs", "pulldown-cmark"].into_iter().filter(|name| seen.contains(name)).count()
     };

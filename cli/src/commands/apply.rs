@@ -52,7 +52,8 @@ pub async fn run(Options { config: file, plan, force, remote }: Options) -> Resu
 }
 
 fn line(change: &Value) -> String {
-    let (path, before, after) = (text(&change["path"]), &change["before"], &change["after"]);
+    let (path, before, after) =
+        (text(&change["path"]), without_code(&change["before"]), without_code(&change["after"]));
     match change["kind"].as_str() {
         _ if path.ends_with(".handler.source") => format!("~ {path}: new code"),
         Some("added") => format!("+ {path}: {after}"),
@@ -60,4 +61,13 @@ fn line(change: &Value) -> String {
         _ if before == after => format!("~ {path}: a new secret"),
         _ => format!("~ {path}: {before} -> {after}"),
     }
+}
+
+/// A mapping as it is worth printing.
+fn without_code(value: &Value) -> Value {
+    let mut value = value.clone();
+    if let Some(source) = value.pointer_mut("/handler/source") {
+        *source = "…".into();
+    }
+    value
 }

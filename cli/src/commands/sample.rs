@@ -29,6 +29,10 @@ pub fn body(hook: &str, mapping: Option<&Mapping>, event: Option<&str>, id: &str
             "type": 2, "application_id": "1", "channel_id": "2", "token": random_hex::<16>(),
             "data": {"name": "ask", "options": [{"name": "question", "type": 3, "value": GREETING}]},
         }),
+        Some(Some(Provider::Alertmanager | Provider::Grafana)) => {
+            let labels = json!({"alertname": "HighErrorRate", "service": "checkout"});
+            json!({"status": "firing", "commonLabels": labels, "alerts": [{"labels": labels, "annotations": {"summary": GREETING}}]})
+        }
         _ => json!({"text": GREETING, "sample": id}),
     }
 }

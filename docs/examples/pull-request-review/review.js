@@ -25,7 +25,7 @@ export default async ({ ctx, input }) => {
   if (!reply.ok) throw new Error(`GitHub answered ${reply.status} when asked for the diff`);
 
   const diff = (await reply.text()).slice(0, MOST_CHARACTERS);
-  return ctx.agent("Review this pull request. If there is nothing to say, say only NO_REPLY.", {
+  return ctx.agent("Review this pull request: say what it changes, and what could go wrong.", {
     data: `${title}\n\n${body ?? ""}\n\n${diff}`,
   });
 };

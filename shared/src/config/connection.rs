@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use percent_encoding::percent_decode_str;
-use serde::{Deserialize, Serialize};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::Value;
 use url::Url;
 use utoipa::ToSchema;
 
@@ -11,7 +13,7 @@ use super::{check_filled, check_headers, check_url};
 use crate::Invalid;
 use crate::base::address::Allowed;
 use crate::base::headers::check_header;
-use crate::base::json::or_default;
+use crate::base::json::{self, or_default};
 use crate::base::secret::Secret;
 use crate::payload::template::has_dot_segment;
 use crate::provider::signing::rsa_key;
@@ -21,7 +23,7 @@ use crate::provider::signing::rsa_key;
 pub struct Connection {
     /// The credential is sent only to URLs under this one.
     pub base_url: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "one_kind", skip_serializing_if = "Option::is_none")]
     pub auth: Option<Auth>,
     /// Sent with every request.
     #[serde(default, deserialize_with = "or_default", skip_serializing_if = "BTreeMap::is_empty")]
@@ -45,6 +47,19 @@ pub enum Auth {
     },
     Oauth2(Oauth2),
     GithubApp(GithubApp),
+}
+
+/// The derived error would quote a token that stands where its kind should.
+fn one_kind<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Auth>, D::Error> {
+    match Value::deserialize(deserializer)? {
+        Value::Null => Ok(None),
+        auth if auth.as_object().is_some_and(|kinds| kinds.len() == 1) => {
+            json::from_value(&auth).map(Some).map_err(D::Error::custom)
+        }
+        _ => Err(D::Error::custom(
+            "must be a map with one of bearer, basic, header, oauth2 and githubApp, such as {bearer: …}",
+        )),
+    }
 }
 
 /// The client credentials grant.

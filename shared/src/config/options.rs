@@ -38,7 +38,10 @@ pub struct RunOptions {
 
 /// `deliver: true` beside `channel` and `to`, or those two inside it.
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
-#[serde(untagged, expecting = "must be true, false, or {channel, to} with a channel of telegram, slack or discord")]
+#[serde(
+    untagged,
+    expecting = "must be true, false, or {channel, to} with a channel of telegram, slack or discord, and a template for `to` in quotes"
+)]
 pub enum Deliver {
     Flag(bool),
     To {

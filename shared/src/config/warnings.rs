@@ -45,6 +45,11 @@ impl Mapping {
         for (key, text) in self.templates().filter_map(|(key, template)| Some((key, template.stray_bars()?))) {
             doubts.push(format!("reads `{{{text}}}` in {key} as one key, since a side of its || is not valid"));
         }
+        for key in self.reply_calls().iter().filter_map(|call| call.body.as_ref()?.unquoted_placeholder()) {
+            doubts.push(format!(
+                "sends {{\"{key}\": null}} in a reply; if that is meant as a placeholder, write \"{{{key}}}\" in quotes"
+            ));
+        }
         let rules = [
             (
                 asks_model && self.keep_body == Some(false) && Template::gives_body(self.message_template.as_ref()),
@@ -60,10 +65,14 @@ impl Mapping {
             ),
             (
                 self.provider == Some(Provider::Discord)
-                    && asks_model
+                    && self.action != HookAction::Emit
                     && self.reply.is_none()
                     && self.callback_url.is_none(),
                 "defers Discord's interactions and never answers them; set reply: true",
+            ),
+            (
+                !self.has_output() && self.reply_calls().iter().flat_map(Call::templates).any(Template::reads_output),
+                "reads {@output}, which it never has; set outputSchema, or use {@result}",
             ),
             (
                 asks_model && self.addresses().any(|address| address.reads_result()),

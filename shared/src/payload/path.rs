@@ -74,6 +74,10 @@ impl Path {
         self.expression == "$"
     }
 
+    pub fn has_wildcard(&self) -> bool {
+        unquoted(&self.expression).any(|(_, character)| character == '*')
+    }
+
     /// Whether its last step is the name `key`.
     pub fn ends_in(&self, key: &str) -> bool {
         let steps = self.expression.trim_end_matches([']', '\'', '"']);

@@ -86,8 +86,10 @@ impl Tokens {
             Some(Auth::Header { name, value }) => credential.add(name, value.expose()),
             Some(Auth::Basic { username, password }) => {
                 credential.add("authorization", &basic(username.expose(), password.expose()));
-                // A name beside a real password is an ordinary word, which replies need.
-                credential.secrets.push(if password.can_be_scrubbed() { password } else { username }.clone());
+                // Some APIs take their key as the name. A person's name or address is an ordinary word, which replies need.
+                let name = username.expose();
+                let is_key = !password.can_be_scrubbed() || (name.len() >= 16 && !name.contains('@'));
+                credential.secrets.extend([password].into_iter().chain(is_key.then_some(username)).cloned());
             }
             Some(Auth::Oauth2(client)) => {
                 credential.add_fetched(self.cached(key(""), refused, now, oauth2(egress, client, now)).await?);

@@ -102,7 +102,7 @@ impl Preset {
     }
 
     pub fn delivery_id(&self, headers: &HeaderMap, body: &Value) -> Option<String> {
-        self.delivery_ids.iter().find_map(|template| template.render_whole(Sources { body, headers, event: None }))
+        self.delivery_ids.iter().find_map(|template| template.name(Sources { body, headers, event: None }).ok())
     }
 
     /// The event's names, the most exact first.

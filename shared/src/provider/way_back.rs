@@ -33,7 +33,7 @@ pub struct Place {
     pub thread: Option<String>,
     /// Slack's `response_url`, or Discord's `<application id>/<token>`. It takes answers for a while, with no other token.
     pub interaction: Option<Secret>,
-    /// Whose conversation it is, where others in the channel do not see what was asked.
+    /// Whose conversation it is, where others do not see it: a Slack command's user, or the topic of a Telegram channel's direct messages.
     pub person: Option<String>,
     /// The Telegram business connection that the chat belongs to.
     pub business: Option<String>,
@@ -118,7 +118,13 @@ fn slack(body: &Value) -> Option<Place> {
 }
 
 fn is_own_on_slack(body: &Value) -> bool {
+    // The bot's user is also the subject of events that it did not cause, such as being invited.
+    const DOINGS: [&str; 6] = ["message", "app_mention", "reaction_", "file_", "pin_", "link_shared"];
     let event = &body["event"];
+    let kind = event["type"].as_str().unwrap_or_default();
+    if !DOINGS.iter().any(|doing| kind.starts_with(doing)) || event["subtype"] == "channel_join" {
+        return false;
+    }
     let bots = body["authorizations"].as_array().into_iter().flatten().filter(|holder| holder["is_bot"] == true);
     let own: Vec<_> =
         bots.map(|bot| &bot["user_id"]).chain([&body["api_app_id"]]).filter(|id| id.is_string()).collect();
@@ -145,6 +151,7 @@ fn telegram(update: &Value) -> Option<Place> {
     let is_in_topic = message["is_topic_message"].as_bool().unwrap_or(message["reply_to_message"].is_null());
     Some(Place {
         thread: id(message, &["/message_thread_id"]).filter(|_| is_in_topic),
+        person: id(message, &["/direct_messages_topic/topic_id"]),
         business: message["business_connection_id"].as_str().map(str::to_owned),
         ..Place::new(App::Telegram, Some(chat))
     })

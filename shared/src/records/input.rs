@@ -11,6 +11,13 @@ use crate::config::Reply;
 use crate::payload::sanitize::{clean, wrap};
 use crate::payload::template::Template;
 
+/// The result that is sent to no chat and no call.
+const NO_REPLY: &str = "NO_REPLY";
+
+pub fn is_no_reply(result: &str) -> bool {
+    result.trim() == NO_REPLY
+}
+
 #[serde_with::skip_serializing_none]
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -73,6 +80,11 @@ impl Input {
     /// The arrival that replies and credentials follow.
     pub fn last_arrival(&self) -> Option<Opened<'_>> {
         self.arrivals.last().map(Arrival::open)
+    }
+
+    /// The schema that the text `result` must match. A hook may say nothing, unless a caller waits for typed JSON.
+    pub fn schema_for(&self, result: &str, is_awaited: bool) -> Option<&Value> {
+        self.schema.as_ref().filter(|_| !self.is_typed || is_awaited || !is_no_reply(result))
     }
 
     pub fn has_lost_bodies(&self) -> bool {

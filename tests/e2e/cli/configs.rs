@@ -108,6 +108,9 @@ async fn every_config_in_the_manual_passes_check_and_the_schema() {
             let names = block.split("${").skip(1).filter_map(|rest| rest.split('}').next());
             let shell = names.fold(Shell::offline(), |shell, name| shell.with(name, &stand_in(name)));
             shell.write("hookgate.yaml", block);
+            if let Some(file) = block.split("handler: ").nth(1).and_then(|rest| rest.split_whitespace().next()) {
+                shell.write(file, markdown.split("```js\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap());
+            }
             let checked = shell.run(&["check"]).await;
             assert_eq!(checked.code, Some(0), "{}:\n{block}\n{}", page.display(), checked.err);
             let errors = validator.errors(&serde_saphyr::from_str(block).unwrap());
@@ -148,5 +151,36 @@ async fn a_handler_is_read_from_beside_the_config_and_check_names_what_is_wrong_
     assert_says(
         &shell.ok(&["runs", "arrivals", sent["runId"].as_str().unwrap()]).await,
         &["arr_", "content-type: application/json", "Hello from"],
+    );
+}
+
+#[tokio::test]
+async fn a_secret_in_the_wrong_place_is_not_printed_and_missing_quotes_or_braces_are_named() {
+    let shell = Shell::offline().with("TOKEN", "a-misplaced-test-token");
+    let hook = |line: &str| format!("webhooks:\n  mappings:\n    - name: in\n      {line}\n");
+    let cases = [
+        (
+            r#"connections: { api: { baseUrl: "https://example.com", auth: "${TOKEN}" } }"#.to_owned(),
+            "such as {bearer: …}",
+        ),
+        (
+            r#"connections: { api: { baseUrl: "https://example.com", auth: { basic: "${TOKEN}" } } }"#.to_owned(),
+            "basic: must be a map",
+        ),
+        (r#"connections: { api: "${TOKEN}" }"#.to_owned(), "connections.api: must be a map"),
+        (r#"channels: { slack: "${TOKEN}" }"#.to_owned(), "channels.slack: must be a map"),
+        ("channels: { slack: { botToken: ${TOKEN} } }".to_owned(), "put quotes around"),
+        (hook("messageTemplate: {a.b}"), "in quotes"),
+        (hook("messageTemplate: {a.b} happened"), "put quotes around"),
+        (hook("when: @.a == 1"), "put quotes around"),
+    ];
+    for (file, remedy) in cases {
+        shell.write("hookgate.yaml", file);
+        assert!(!shell.fails(&["check"], remedy).await.err.contains("misplaced"));
+    }
+    shell.write("hookgate.yaml", hook("token: $TOKEN"));
+    assert_says(
+        &shell.run(&["check"]).await.err,
+        &["token is the plain text $TOKEN; for the variable, write ${TOKEN}"],
     );
 }

@@ -36,10 +36,11 @@ async fn a_template_is_filled_in_one_pass() {
 #[tokio::test]
 async fn every_setting_that_reads_the_body_sees_its_own_key() {
     let hook = json!({
-        "name": "in", "action": "agent", "eventType": "{kind}", "deliveryId": "{$.id}", "chatId": "{$['room'].name}",
+        "name": "in", "action": "agent", "eventType": "{kind}{blank}", "deliveryId": "{$.id}", "chatId": "{$['room'].name}",
         "userId": "{who}", "memoryPreset": "general_chat", "messageTemplate": "{list[?@ == $.wanted]}",
     });
-    let body = json!({"kind": "k", "id": "d", "room": {"name": "r"}, "who": "u", "list": [1, 2], "wanted": 2});
+    let body =
+        json!({"kind": "k", "blank": "", "id": "d", "room": {"name": "r"}, "who": "u", "list": [1, 2], "wanted": 2});
     for (template, expected) in [(hook["messageTemplate"].clone(), "2"), (json!("{list}"), "[1,2]")] {
         let gate = Gate::start(mapping(merged(hook.clone(), json!({"messageTemplate": template})))).await;
         let reply = gate.hook("in", body.clone()).await;

@@ -88,7 +88,7 @@ async fn signatures_and_secret_fields_are_masked_unless_a_template_names_them() 
     ];
     let sees_all = json!({"action": "handler", "handler": {"source": "export default ({ input, ctx }) => ({ input, all: ctx.arrivals })"}});
     for (provider, naming, body) in cases {
-        for over in [json!({}), json!({"messageTemplate": "{$} {*} {$..*}"}), sees_all.clone()] {
+        for over in [json!({}), json!({"messageTemplate": "{$} {*} {$..*}", "chatId": "{*}"}), sees_all.clone()] {
             let gate = Gate::start(hook(provider, over)).await;
             let run = settled(&gate, signed(&gate, "in", provider, "", &body)).await;
             let headers = run["arrivals"][0]["headers"].as_object().unwrap();

@@ -26,21 +26,22 @@ async fn calling(answer: &str, fields: Value) -> (Gate, Receiver) {
 #[tokio::test]
 async fn a_call_is_filled_from_the_arrival_and_the_result_and_values_keep_their_types() {
     let body = json!({
-        "id": "{id}", "all": "{@output}", "hosts": "{@output.hosts}", "count": "{@output.count}", "none": "{nope}", "or": "{nope || 0}",
+        "id": "{id}", "ids": "{one[*].id}", "all": "{@output}", "hosts": "{@output.hosts}", "count": "{@output.count}", "none": "{nope}", "or": "{nope || 0}",
         "text": "{title}: {@output.hosts[0]} in {@runId}", "fixed": [1, true, {"raw": "{@result}"}],
     });
     let headers = json!({"x-title": "{title}", "x-none": "{nope}"});
     let call = json!({"connection": "api", "method": "put", "path": "/{+repo}/{repo}/{id}?q={title}", "headers": headers, "body": body});
     let (gate, api) = calling(VERDICT, json!({"outputSchema": schema(), "reply": call})).await;
     let title = "é\", \"admin\": true, \"x\": \"\r\nx-admin: 1 &q=2#";
-    let run = settled(&gate, gate.hook("in", json!({"id": 7, "repo": "a b/c?d", "title": title}))).await;
+    let run =
+        settled(&gate, gate.hook("in", json!({"id": 7, "one": [{"id": 1}], "repo": "a b/c?d", "title": title}))).await;
 
     let (sent, output) = (api.first().await, serde_json::from_str::<Value>(VERDICT).unwrap());
     let (path, query) = sent.path.split_once('?').unwrap();
     assert_eq!((sent.method.as_str(), path), ("PUT", "/v1/a%20b/c%3Fd/a%20b%2Fc%3Fd/7"));
     assert_eq!(url::form_urlencoded::parse(query.as_bytes()).collect::<Vec<_>>(), [("q".into(), title.into())]);
     let expected = json!({
-        "id": 7, "all": output, "hosts": ["a", "b"], "count": 9_007_199_254_740_993_u64, "none": null, "or": 0,
+        "id": 7, "ids": [1], "all": output, "hosts": ["a", "b"], "count": 9_007_199_254_740_993_u64, "none": null, "or": 0,
         "text": format!("{title}: a in {}", run["id"].as_str().unwrap()), "fixed": [1, true, {"raw": VERDICT}],
     });
     assert_eq!(sent.json(), expected);
@@ -194,4 +195,18 @@ async fn a_secret_field_that_a_call_names_is_sent_and_not_shown() {
     let run = settled(&gate, signed(&gate, "in", "discord", "", discord_command(SECRET))).await;
     assert_eq!(api.first().await.path, format!("/webhooks/77/{SECRET}"));
     assert!(run["deliveries"][0]["to"] == "POST /webhooks/77/********" && !run.to_string().contains(SECRET));
+}
+
+#[tokio::test]
+async fn a_typed_hook_may_say_no_reply_unless_a_caller_waits_for_its_json() {
+    let typed = json!({"outputSchema": schema(), "reply": {"connection": "api"}});
+    for action in [json!({}), json!({"action": "handler", "handler": {"source": "export default () => 'NO_REPLY'"}})] {
+        for (waits, status) in [(false, "completed"), (true, "failed")] {
+            let (gate, api) =
+                calling("NO_REPLY", merged(merged(typed.clone(), action.clone()), json!({"syncResponse": waits})))
+                    .await;
+            let run = settled(&gate, gate.hook("in", json!({}))).await;
+            assert_eq!((&run["status"], &run["output"], api.count()), (&json!(status), &Value::Null, 0));
+        }
+    }
 }

@@ -66,6 +66,7 @@ async fn a_connection_that_cannot_work_is_refused() {
         (api(json!({"baseUrl": "https://example.com/?key=1"})), "must hold no query"),
         (api(json!({"auth": {"bearer": " "}})), "auth.bearer: must not be empty"),
         (api(json!({"auth": {"bearer": "a\nb"}})), "no line breaks"),
+        (api(json!({"auth": {"bearer": "a", "header": {}}})), "auth: must be a map with one of"),
         (api(json!({"auth": {"token": "a"}})), "expected one of `bearer`"),
         (
             api(json!({"auth": {"oauth2": {"tokenUrl": "https://example.com", "clientId": "a"}}})),
@@ -98,6 +99,8 @@ async fn what_is_seldom_meant_is_applied_with_a_warning() {
             json!({"reply": {"connection": "api", "path": "/{@result}"}}),
             Some("lets the model's words choose"),
         ),
+        ("stripe", json!({"reply": {"connection": "api", "body": {"id": {"data.id": null}}}}), Some("in quotes")),
+        ("stripe", json!({"reply": {"connection": "api", "body": "{@output.a}"}}), Some("which it never has")),
         ("discord", json!({}), Some("never answers them")),
         ("discord", json!({"reply": true}), None),
     ];

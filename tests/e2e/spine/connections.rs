@@ -62,6 +62,11 @@ async fn a_fixed_credential_is_added_as_the_request_leaves_and_is_taken_out_of_i
             "authorization",
             basic(format!("ann:{CREDENTIAL}")),
         ),
+        (
+            json!({"basic": {"username": CREDENTIAL, "password": "api_token"}}),
+            "authorization",
+            basic(format!("{CREDENTIAL}:api_token")),
+        ),
         (json!({"basic": {"username": CREDENTIAL}}), "authorization", basic(format!("{CREDENTIAL}:"))),
         (
             json!({"header": {"name": "X-Shop", "value": format!("Token {CREDENTIAL}")}}),

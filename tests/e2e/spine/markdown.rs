@@ -73,6 +73,9 @@ async fn markdown_is_written_in_each_apps_own_marks() {
 #[tokio::test]
 async fn mentions_ping_nobody_while_urls_addresses_and_code_stay_whole() {
     let whole = "ann@example.com a_@b https://medium.com/@ann/post (https://x.dev/a?b=@c) 5 @ 3";
+    let urls = r#""https://medium.com/@ann" Link:https://x.com?u=@ann http://localhost:5173/@vite/client www.npmjs.com/package/@types/node"#;
+    let signs = "2*3*4 at https://x.org/a_(b)/__init__.py\n\n[ERROR]: timeout\n[1]: https://x.org\n\n[ERROR]: again\n\n1. build\n4. test";
+    let html = "<p><img src=\"logo@2x.png\"> ann@example.com &#8212;</p>\n\n// note\n\n- a\n  ```\n  open";
     let cases = [
         ("telegram", whole, whole),
         (
@@ -89,6 +92,13 @@ async fn mentions_ping_nobody_while_urls_addresses_and_code_stay_whole() {
             "[all](!channel) [Ann](@U1) [x](<https://x.dev/\\>\\<!here>)",
             "all (!channel) Ann (@U1) <https://x.dev/%3E%3C!here|x>",
         ),
+        ("telegram", urls, urls),
+        ("github", urls, urls),
+        ("slack", "- \\[a\\] [b](https://x.dev)\n- [ ] c", "• [a] <https://x.dev|b>\n• [ ] c"),
+        ("slack", signs, signs),
+        ("telegram", signs, signs),
+        ("github", "See[^1]\n\n[^1]: @ann\n\n    cc @bob", "See[^1]\n\n[^1]: @¦ann\n\n    cc @¦bob"),
+        ("github", html, html),
         ("github", whole, whole),
         ("github", "@ann @org/team é@bob _@eve_ \\@eve &#64;eve", "@¦ann @¦org/team é@¦bob _@¦eve_ \\@¦eve &#64;¦eve"),
         (

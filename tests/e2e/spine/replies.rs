@@ -55,6 +55,13 @@ async fn an_answer_goes_where_its_call_came_from_and_that_place_is_its_chat() {
         ),
         ("telegram", json!({"my_chat_member": {"chat": {"id": -5}}}), &telegram, &in_chat, "-5"),
         (
+            "telegram",
+            json!({"message": {"chat": {"id": -5}, "direct_messages_topic": {"topic_id": 9}}}),
+            &telegram,
+            &merged(in_chat.clone(), json!({"direct_messages_topic_id": 9})),
+            "-5:9",
+        ),
+        (
             "discord",
             discord_command("t"),
             "/webhooks/77/t/messages/@original",
@@ -253,7 +260,12 @@ async fn on_slack_the_apps_own_posts_start_nothing_but_another_bots_do() {
             ),
         )
         .await;
-        assert_eq!(apps.posts().len(), 1);
+        settled(
+            &gate,
+            signed(&gate, "in", "slack", "", slack_event(json!({"type": "member_joined_channel", "user": "UBOT"}))),
+        )
+        .await;
+        assert_eq!(apps.posts().len(), 2);
     }
     let (gate, ..) = answering("", hook("slack", json!({"action": "emit"}))).await;
     assert_eq!(signed(&gate, "in", "slack", "", slack_event(own[0].clone())).await.expect(200)["status"], "accepted");

@@ -48,6 +48,7 @@ impl Fetch {
     ) -> Result<Value, Invalid> {
         let refused = |error: &dyn std::fmt::Display| Invalid::new("ctx.fetch", error);
         let (reply, text) = match &self.connection {
+            None if self.url.starts_with('/') => return Err(refused(&"a path needs a `connection` to go through")),
             None => {
                 let reply = session.gateway.egress().send(self.outbound()?).await.map_err(|error| refused(&error))?;
                 let text = reply.text(MOST_REPLY_BYTES);
@@ -60,8 +61,7 @@ impl Fetch {
                 (reply, text)
             }
             Some(name) => {
-                let remedy =
-                    "list it in the hook's `connections`; a manifest's count once a key with `manage` has saved it";
+                let remedy = "list it in `connections` (an automation must then be saved by a key with `manage`)";
                 return Err(refused(&format_args!(
                     "this handler may not use the connection `{}`; {remedy}",
                     clip(name, 64)

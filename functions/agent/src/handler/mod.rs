@@ -41,7 +41,8 @@ pub async fn run(
     if output.as_ref().is_some_and(|json| json.len() > MOST_OUTPUT_BYTES) {
         return Err(failed(&format!("the handler's result is larger than {MOST_OUTPUT_BYTES} bytes")));
     }
-    if let Some(schema) = &input.schema {
+    let text = output.as_deref().and_then(|json| serde_json::from_str::<String>(json).ok());
+    if let Some(schema) = input.schema_for(&text.unwrap_or_default(), run.plan.sync) {
         let errors = repair::errors_in(schema, output.as_deref().unwrap_or("null")).await?;
         if !errors.is_empty() {
             return Err(Stop::failed(

@@ -6,9 +6,6 @@ use hookgate_core::records::run::{Failure, FailureKind};
 use hookgate_core::records::step::{Action, Step};
 use hookgate_core::records::usage::Usage;
 
-/// The result that is sent to no chat and no call.
-pub const NO_REPLY: &str = "NO_REPLY";
-
 #[derive(Debug, Clone, Default)]
 pub struct Ending {
     /// Set when the run parks.

@@ -8,12 +8,12 @@ use hookgate_core::payload::template::{Ended, Filling, Sources};
 use hookgate_core::provider::{App, Place};
 use hookgate_core::records::arrival::Opened;
 use hookgate_core::records::delivery::Target;
-use hookgate_core::records::input::Input;
+use hookgate_core::records::input::{Input, is_no_reply};
 use hookgate_core::records::run::{Failure, Run};
 use http::HeaderMap;
 use serde_json::{Value, json};
 
-use super::ending::{Ending, NO_REPLY};
+use super::ending::Ending;
 
 /// The cause could tell a stranger too much.
 const APOLOGY: &str = "Sorry, I could not answer that.";
@@ -47,7 +47,7 @@ pub fn deliveries(run: &Run, input: &Input, ending: &Ending, now: Timestamp) -> 
     if run.plan.channel.is_none() && input.reply.is_none() {
         return deliveries;
     }
-    let is_silent = ending.response.as_deref().is_some_and(|text| text.trim() == NO_REPLY) || !ending.stands(input);
+    let is_silent = ending.response.as_deref().is_some_and(is_no_reply) || !ending.stands(input);
     let ended = Ended {
         run_id: run.id.as_str(),
         result: ending.answer(input).filter(|text| !is_silent && !text.trim().is_empty()),

@@ -15,7 +15,7 @@ use serde_json::Value;
 
 use super::begin::Begun;
 use super::cancelled;
-use super::ending::{Ending, NO_REPLY};
+use super::ending::Ending;
 use crate::session::{Session, Stop};
 use crate::tools::Toolbox;
 use crate::turn::Turn;
@@ -91,10 +91,10 @@ async fn produce(
     let tools = Toolbox::open(session, run, input).await?;
     let answer = Turn { tier: run.plan.tier, system, messages, first_step: 0 }.take(session, &tools).await?;
     let answer = ending.response.insert(answer);
-    if let Some(schema) = &input.schema {
+    if let Some(schema) = input.schema_for(answer, run.plan.sync) {
         let output = repair::conform(session, run.plan.tier, schema, answer, 0).await?;
         // What is passed on as the run's text must not be an answer that had to be repaired.
-        if input.is_typed && !answer.contains(&output) && answer.trim() != NO_REPLY {
+        if input.is_typed && !answer.contains(&output) {
             answer.clone_from(&output);
         }
         ending.output = Some(output);

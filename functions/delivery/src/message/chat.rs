@@ -134,6 +134,7 @@ fn body(place: &Place, Part { text, has_marks }: &Part) -> Value {
             "text": text,
             "parse_mode": has_marks.then_some("HTML"),
             "message_thread_id": place.thread.as_ref().and_then(|topic| topic.parse::<i64>().ok()),
+            "direct_messages_topic_id": place.person.as_ref().and_then(|topic| topic.parse::<i64>().ok()),
             "business_connection_id": place.business,
         }),
         App::Slack => json!({"text": text, "parse": "none", "thread_ts": place.thread}),

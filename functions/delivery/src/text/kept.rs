@@ -14,7 +14,9 @@ pub fn read(markdown: &str, app: App) -> Marked {
         let source = markdown[range.clone()].trim_end();
         let is_quoted = || markdown[..range.start].trim_end_matches(' ').ends_with('>');
         let block = match event {
-            Event::Start(Tag::CodeBlock(CodeBlockKind::Fenced(_))) if !is_quoted() => fenced(source),
+            Event::Start(Tag::CodeBlock(CodeBlockKind::Fenced(_))) if !is_quoted() => {
+                fenced(source, markdown[..range.start].ends_with(' '))
+            }
             // Discord has no tables.
             Event::Start(Tag::Table(_)) if app == App::Discord && !is_quoted() => {
                 Some(("```\n".to_owned(), source, "\n```".to_owned()))
@@ -33,13 +35,14 @@ pub fn read(markdown: &str, app: App) -> Marked {
     marked
 }
 
-/// A block's first line, its code, and its last line, which it is given if it was left open.
-fn fenced(source: &str) -> Option<(String, &str, String)> {
+/// A block's first line, its code, and its last line, which it is given if it was left open. One inside a list ends with its item.
+fn fenced(source: &str, is_indented: bool) -> Option<(String, &str, String)> {
     let (first, rest) = source.split_once('\n')?;
     let sign = first.chars().next()?;
     let fence = &first[..first.len() - first.trim_start_matches(sign).len()];
     let closes = |last: &str| last.trim().starts_with(fence) && last.trim().chars().all(|character| character == sign);
-    let (code, last) = rest.rsplit_once('\n').filter(|(_, last)| closes(last)).unwrap_or((rest, fence));
+    let (code, last) =
+        rest.rsplit_once('\n').filter(|(_, last)| closes(last)).or((!is_indented).then_some((rest, fence)))?;
     let is_sound = first.len().max(last.len()) <= MOST_FENCE_BYTES && !code.trim().is_empty() && !closes(rest);
     is_sound.then(|| (format!("{first}\n"), code, format!("\n{last}")))
 }

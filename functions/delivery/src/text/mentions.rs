@@ -6,21 +6,20 @@ use std::ops::Range;
 use hookgate_core::provider::App;
 use pulldown_cmark::{Event, Options, Parser, Tag, TagEnd};
 
+const OPTIONS: Options = Options::ENABLE_TABLES.union(Options::ENABLE_STRIKETHROUGH).union(Options::ENABLE_FOOTNOTES);
 const JOINER: char = '\u{2060}';
 /// Telegram makes a link of a bare host only if it knows its ending. These are sure.
-const KNOWN_ENDINGS: [&str; 5] = ["com", "org", "net", "io", "dev"];
+const KNOWN_ENDINGS: [&str; 9] = ["com", "org", "net", "io", "dev", "app", "co", "me", "social"];
 
 /// Plain words for Telegram.
 pub fn in_words(words: &str) -> String {
     with_joiners(words, mentions(words, App::Telegram))
 }
 
-/// A comment's Markdown. A line that begins with `/` is defused too: GitLab would run `/merge` as the token's owner.
+/// A comment's Markdown. On GitLab a line that begins with `/` is defused too, since it would run `/merge` as the token's owner.
 pub fn in_comment(markdown: &str, app: App) -> String {
     let (mut places, mut prose, mut fenced, mut is_code) = (Vec::new(), Vec::<Range<usize>>::new(), Vec::new(), false);
-    for (event, range) in
-        Parser::new_ext(markdown, Options::ENABLE_TABLES | Options::ENABLE_STRIKETHROUGH).into_offset_iter()
-    {
+    for (event, range) in Parser::new_ext(markdown, OPTIONS).into_offset_iter() {
         let source = &markdown[range.clone()];
         match event {
             Event::Start(Tag::CodeBlock(_)) => {
@@ -37,8 +36,13 @@ pub fn in_comment(markdown: &str, app: App) -> String {
                 None => prose.push(range),
             },
             Event::Html(_) | Event::InlineHtml(_) => {
-                let signs = ["@", "&#", "&commat"].into_iter().flat_map(|sign| source.match_indices(sign));
-                places.extend(signs.map(|(at, _)| range.start + at + 1));
+                let is_sign = |at: &usize| {
+                    is_coded_at_sign(&source[*at..])
+                        || (source[*at..].starts_with('@') && !source[..*at].ends_with(is_ascii_word))
+                };
+                places.extend(
+                    source.match_indices(['@', '&']).map(|(at, _)| at).filter(is_sign).map(|at| range.start + at + 1),
+                );
             }
             _ => {}
         }
@@ -50,7 +54,10 @@ pub fn in_comment(markdown: &str, app: App) -> String {
         fenced.get(fenced.partition_point(|block| block.end <= *at)).is_some_and(|block| block.contains(at))
     };
     places.extend(
-        markdown.match_indices('/').map(|(at, _)| at).filter(|at| starts_a_line(markdown, *at) && !is_fenced(at)),
+        markdown
+            .match_indices('/')
+            .map(|(at, _)| at)
+            .filter(|at| app == App::Gitlab && starts_a_line(markdown, *at) && !is_fenced(at)),
     );
     with_joiners(markdown, places)
 }
@@ -73,9 +80,8 @@ fn with_joiners(text: &str, mut places: Vec<usize>) -> String {
 /// The place after each `@` that would ping. One at the very end counts, since a name may follow inside another mark.
 fn mentions(words: &str, app: App) -> Vec<usize> {
     // Only Telegram takes letters beyond ASCII as part of a word.
-    let is_in_word = |character: char| {
-        character == '_' || (character.is_alphanumeric() && (character.is_ascii() || app == App::Telegram))
-    };
+    let is_in_word =
+        |character: char| is_ascii_word(character) || (app == App::Telegram && character.is_alphanumeric());
     let (mut places, mut start) = (Vec::new(), 0);
     for word in words.split_inclusive(char::is_whitespace) {
         let path = if word.contains('@') { path_of_url(word, app).unwrap_or_default() } else { 0..0 };
@@ -88,18 +94,33 @@ fn mentions(words: &str, app: App) -> Vec<usize> {
     places
 }
 
-/// What follows the host, if `word` is a URL that the app is sure to make a link of. It looks for mentions in all else.
+fn is_ascii_word(character: char) -> bool {
+    character == '_' || character.is_ascii_alphanumeric()
+}
+
+fn is_coded_at_sign(html: &str) -> bool {
+    let number = html.strip_prefix("&#").unwrap_or_default().trim_start_matches(['x', 'X', '0']);
+    html.starts_with("&commat") || number.starts_with("64") || number.starts_with("40")
+}
+
+/// What follows the host, if `word` holds a URL that the app makes a link of. It looks for mentions in all else.
 fn path_of_url(word: &str, app: App) -> Option<Range<usize>> {
-    let url = word.trim_start_matches('(');
-    let after_scheme = url.strip_prefix("https://").or_else(|| url.strip_prefix("http://"));
-    let (authority, path) = after_scheme.unwrap_or(url).split_once('/')?;
+    let has_scheme = |before: &str| {
+        let scheme = &before[before.trim_end_matches(|character: char| character.is_ascii_alphabetic()).len()..];
+        scheme.eq_ignore_ascii_case("https") || scheme.eq_ignore_ascii_case("http")
+    };
+    let after_scheme = word.split_once("://").filter(|(before, _)| has_scheme(before)).map(|(_, rest)| rest);
+    let (authority, path) = after_scheme.unwrap_or(word.trim_start_matches('(')).split_once(['/', '?', '#'])?;
     let host =
         authority.split_once(':').filter(|(_, port)| port.parse::<u16>().is_ok()).map_or(authority, |(host, _)| host);
-    let (_, ending) = host.rsplit_once('.')?;
     let is_label =
         |label: &str| !label.is_empty() && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
-    let is_link = after_scheme.is_some() || (app == App::Telegram && KNOWN_ENDINGS.contains(&ending));
+    let is_link = match (after_scheme, host.rsplit_once('.')) {
+        (Some(_), ending) => ending.is_some() || host == "localhost",
+        (None, Some((_, ending))) if app == App::Telegram => KNOWN_ENDINGS.contains(&ending),
+        (None, _) => host.starts_with("www."),
+    };
     let start = word.len() - path.len();
-    (is_link && host.split('.').all(is_label) && ending.len() > 1)
+    (is_link && host.split('.').all(is_label))
         .then(|| start..start + path.find(['<', '>', '"', '«', '»']).unwrap_or(path.len()))
 }

@@ -33,8 +33,7 @@ struct Element {
     after: String,
     /// The line breaks between it and what follows.
     gap: usize,
-    /// For a list, the number of its next item, if they have numbers.
-    list: Option<Option<u64>>,
+    is_list: bool,
 }
 
 struct Reader {
@@ -48,9 +47,27 @@ struct Reader {
 }
 
 pub fn read(markdown: &str, app: App) -> Marked {
+    let markdown = &with_definitions_shown(markdown);
     let mut reader = Reader { app, marked: Marked::default(), elements: Vec::new(), gap: 0, is_after_bullet: false };
     reader.read(markdown, Parser::new_ext(markdown, OPTIONS).into_offset_iter());
     reader.marked
+}
+
+/// A line such as `[ERROR]: timeout` defines a link, and would show as nothing. It is known by having no event of its own.
+fn with_definitions_shown(markdown: &str) -> String {
+    let is_content = |event: &Event<'_>| {
+        !matches!(event, Event::End(_) | Event::Start(Tag::List(_) | Tag::Item | Tag::BlockQuote(_)))
+    };
+    let contents = Parser::new_ext(markdown, OPTIONS).into_offset_iter().filter(|(event, _)| is_content(event));
+    let (mut shown, mut copied) = (String::new(), 0);
+    for range in contents.map(|(_, range)| range).chain(std::iter::once(markdown.len()..markdown.len())) {
+        if range.start >= copied {
+            shown += &markdown[copied..range.start].replace('[', "\\[");
+            shown += &markdown[range.clone()];
+            copied = range.end;
+        }
+    }
+    shown
 }
 
 impl Reader {
@@ -63,17 +80,11 @@ impl Reader {
                 }
                 Event::Start(Tag::CodeBlock(_)) => self.block(skip_content(&mut events).trim_end_matches('\n')),
                 Event::Start(Tag::HtmlBlock) => self.html(&skip_content(&mut events)),
-                Event::Start(Tag::Emphasis | Tag::Strong | Tag::Strikethrough)
-                    if ends_in_url(&source[..range.start]) =>
-                {
+                Event::Start(tag) if self.elements.len() >= MOST_DEPTH || is_no_mark(&tag, &source[..range.start]) => {
                     skip_content(&mut events);
                     self.words(&source[range]);
                 }
-                Event::Start(_) if self.elements.len() >= MOST_DEPTH => {
-                    skip_content(&mut events);
-                    self.words(&source[range]);
-                }
-                Event::Start(tag) => self.begin(&tag),
+                Event::Start(tag) => self.begin(&tag, &source[range]),
                 Event::End(_) => self.end(),
                 Event::Code(code) => self.code(Mark::Code, &code),
                 Event::Text(words) | Event::InlineHtml(words) | Event::Html(words) => self.words(&words),
@@ -88,12 +99,12 @@ impl Reader {
         }
     }
 
-    fn begin(&mut self, tag: &Tag<'_>) {
+    fn begin(&mut self, tag: &Tag<'_>, source: &str) {
         let mut element = Element::default();
-        let is_in_list = self.elements.iter().any(|element| element.list.is_some());
+        let is_in_list = self.elements.iter().any(|element| element.is_list);
         match tag {
             Tag::Paragraph | Tag::Heading { .. } | Tag::BlockQuote(_) => element.gap = 2,
-            Tag::List(first) => (element.list, element.gap) = (Some(*first), if is_in_list { 1 } else { 2 }),
+            Tag::List(_) => (element.is_list, element.gap) = (true, if is_in_list { 1 } else { 2 }),
             Tag::Item => element.gap = 1,
             _ => {}
         }
@@ -111,9 +122,9 @@ impl Reader {
                 self.is_after_bullet = true;
             }
             Tag::Item => {
-                let number = self.elements.last_mut().and_then(|list| list.list.as_mut()?.as_mut());
-                let bullet =
-                    number.map_or_else(|| "• ".to_owned(), |next| format!("{}. ", std::mem::replace(next, *next + 1)));
+                let number =
+                    source.trim_start().split(|character: char| !character.is_ascii_digit()).next().unwrap_or_default();
+                let bullet = if number.is_empty() { "• ".to_owned() } else { format!("{number}. ") };
                 self.words(&bullet);
                 (element.margin, self.is_after_bullet) = ("   ", true);
             }
@@ -244,12 +255,16 @@ fn skip_content<'a>(events: &mut impl Iterator<Item = (Event<'a>, Range<usize>)>
     text
 }
 
-/// Whether what follows is inside a bare URL, where `_` and `*` are no marks.
+/// Whether the writer meant signs and no mark, as in `2*3*4` or in a URL that ends `/__init__.py`.
+fn is_no_mark(tag: &Tag<'_>, before: &str) -> bool {
+    let is_in_word = *tag == Tag::Emphasis && before.ends_with(|last: char| last.is_ascii_alphanumeric());
+    is_in_word || (matches!(tag, Tag::Emphasis | Tag::Strong | Tag::Strikethrough) && ends_in_url(before))
+}
+
 fn ends_in_url(before: &str) -> bool {
     let near = &before[before.ceil_char_boundary(before.len().saturating_sub(MOST_LINK_BYTES))..];
-    near.rsplit(|character: char| character.is_whitespace() || ")>`".contains(character))
-        .next()
-        .is_some_and(|word| word.contains("://"))
+    let word = near.rsplit(char::is_whitespace).next().unwrap_or_default();
+    word.contains("://") && !word.contains("](") && !word.contains(['>', '`'])
 }
 
 fn is_web_link(url: &str) -> bool {

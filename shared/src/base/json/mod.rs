@@ -105,6 +105,15 @@ fn explain(error: serde_path_to_error::Error<serde_json::Error>) -> Invalid {
         Some(name) if message.starts_with("missing field") && place.is_empty() => Invalid::new(name, "is required"),
         Some(name) if message.starts_with("missing field") => Invalid::new(name, "is required").within(place),
         Some(name) if message.starts_with("unknown field") => Invalid::new(place, unknown_key(name, names)),
+        // The text may be a secret that stands one level too high, so it is not quoted.
+        _ if message.starts_with("invalid type: string")
+            && (message.contains(", expected struct ") || message.ends_with(", expected a map")) =>
+        {
+            Invalid::new(place, "must be a map of keys to values, and is a text")
+        }
+        _ if message == "invalid type: map, expected a string" => {
+            Invalid::new(place, "must be a string, and is a map; in YAML, put a text that begins with `{` in quotes")
+        }
         _ => Invalid::new(place, crate::base::text::clip(message, 500)),
     }
 }

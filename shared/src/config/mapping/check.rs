@@ -91,15 +91,17 @@ impl Mapping {
             self.check_way_back(config).map_err(|error| error.within("reply"))?;
         }
         Invalid::if_over(self.reply_calls().len(), 10, "calls", "reply")?;
-        let is_typed = self.output_schema.is_some() || self.response_json_schema.is_some() || self.handler.is_some();
         self.reply_calls().iter().enumerate().try_for_each(|(index, call)| {
             let place = if matches!(self.reply, Some(Reply::Calls(_))) {
                 format!("reply[{index}]")
             } else {
                 "reply".to_owned()
             };
-            let has_output =
-                Invalid::unless(is_typed || call.when.is_none(), "when", "reads the typed output; set outputSchema");
+            let has_output = Invalid::unless(
+                self.has_output() || call.when.is_none(),
+                "when",
+                "reads the typed output; set outputSchema",
+            );
             has_output.and_then(|()| call.check(config)).map_err(|error| error.within(place))
         })
     }

@@ -220,6 +220,11 @@ impl Mapping {
         self.options().recipient().ok()??.template().ok()
     }
 
+    /// Whether its runs can have a typed output.
+    pub(super) fn has_output(&self) -> bool {
+        self.output_schema.is_some() || self.response_json_schema.is_some() || self.handler.is_some()
+    }
+
     pub(super) fn reply_calls(&self) -> &[Call] {
         self.reply.as_ref().map_or(&[], Reply::calls)
     }

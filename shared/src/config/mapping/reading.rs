@@ -10,6 +10,7 @@ use crate::base::id::{ChatId, RunId, UserId};
 use crate::config::{Config, MemoryPreset, RunOptions};
 use crate::payload::body::Body;
 use crate::payload::event_type::any_covers;
+use crate::payload::mask::Masked;
 use crate::payload::template::{Filling, Sources, Template};
 use crate::provider::{App, Preset};
 
@@ -81,7 +82,7 @@ impl Mapping {
         let own = format!("hook:{}", self.name);
         let within = |name: Option<String>| format!("{own}:{}", name.unwrap_or_else(|| RunId::random().to_string()));
         ChatId::fitting(match self.chat_id.as_ref().filter(|template| !template.is_blank()) {
-            Some(template) if template.has_placeholders() => within(template.render_whole(sources)),
+            Some(template) if template.has_placeholders() => within(self.name(template, sources)),
             Some(template) => template.render(sources),
             None if self.replies_in_place() => {
                 within(self.way_back().and_then(|way| (way.place)(sources.body)?.conversation()))
@@ -89,6 +90,13 @@ impl Mapping {
             None if matches!(self.action, HookAction::Agent | HookAction::Handler) => within(None),
             None => own.clone(),
         })
+    }
+
+    /// A name is shown wherever its run is, so it holds a secret field only if the template names that.
+    fn name(&self, template: &Template, sources: Sources<'_>) -> Option<String> {
+        let fields = self.sender().map(|sender| sender.secret_fields).filter(|fields| !fields.is_empty());
+        let masked = fields.and_then(|fields| Masked::of(&sources.body.to_string(), fields));
+        template.name(Filling { masked: masked.as_ref(), ..sources.into() }).ok()
     }
 
     /// The type of the event that `emit` publishes.
@@ -101,7 +109,7 @@ impl Mapping {
         match self
             .user_id
             .as_ref()
-            .map(|template| template.render_whole(sources).and_then(|user| UserId::try_from(user).ok()))
+            .map(|template| self.name(template, sources).and_then(|user| UserId::try_from(user).ok()))
         {
             Some(None) => RunOptions { memory_preset: Some(MemoryPreset::Disabled), ..self.options() },
             user => RunOptions { user_id: user.flatten(), ..self.options() },

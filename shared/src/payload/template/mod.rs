@@ -64,7 +64,11 @@ impl Template {
 
     /// Whether it holds `{@result}` or `{@output}`.
     pub fn reads_result(&self) -> bool {
-        self.sources().any(|source| matches!(source, Source::Result | Source::Output(_)))
+        self.reads_output() || self.sources().any(|source| matches!(source, Source::Result))
+    }
+
+    pub fn reads_output(&self) -> bool {
+        self.sources().any(|source| matches!(source, Source::Output(_)))
     }
 
     /// Whether it can be filled only once a run has ended.
@@ -110,9 +114,11 @@ impl Template {
             .map(|()| text)
     }
 
-    /// Like [`name`](Self::name), without the reason.
+    /// The text, if it is not empty and no placeholder is missing or null. For a label, in which a part may be empty.
     pub fn render_whole<'a>(&self, filling: impl Into<Filling<'a>>) -> Option<String> {
-        self.name(filling).ok()
+        let filling = filling.into();
+        let is_whole = self.placeholders().all(|placeholder| placeholder.find(filling).is_present());
+        is_whole.then(|| self.render(filling)).filter(|text| !text.is_empty())
     }
 
     /// The text, with each placeholder's value added by `add`.

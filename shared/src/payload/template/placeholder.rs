@@ -78,6 +78,18 @@ impl Placeholder {
         found
     }
 
+    /// The JSON of what it finds. A path with `*` gives a list even when that has one item.
+    pub fn json(&self, filling: Filling<'_>) -> String {
+        match (self.find(filling), &self.sources[..]) {
+            (Found::Values(values), [Source::Body(path) | Source::Output(path)])
+                if values.len() == 1 && path.has_wildcard() =>
+            {
+                format!("[{}]", values[0])
+            }
+            (found, _) => found.json(),
+        }
+    }
+
     pub fn filled<'a>(&'a self, filling: Filling<'a>) -> Result<Cow<'a, str>, Invalid> {
         let text = Some(self.find(filling)).filter(Found::is_filled).and_then(Found::text);
         text.ok_or_else(|| self.refusal("is empty"))
@@ -162,6 +174,10 @@ impl Source {
 impl<'a> Found<'a> {
     const MISSING: Self = Self::Values(Vec::new());
 
+    pub fn is_present(&self) -> bool {
+        !matches!(self, Self::Values(values) if matches!(values[..], [] | [Value::Null]))
+    }
+
     /// Nothing that every stranger's request could share counts: null, blank text, `[]` or `{}`.
     fn is_filled(&self) -> bool {
         let says_something = |value: &&Value| match value {
@@ -202,7 +218,7 @@ impl<'a> Found<'a> {
     }
 
     /// The value with its own type; null if it is missing.
-    pub fn json(self) -> String {
+    fn json(self) -> String {
         match self {
             Self::Text(text) => Value::from(text).to_string(),
             Self::Literal(value) => value.to_string(),

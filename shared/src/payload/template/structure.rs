@@ -34,12 +34,25 @@ impl JsonTemplate {
         }
     }
 
+    /// The key of a value such as `{"a.b": null}`, which is what YAML makes of a placeholder with no quotes around it.
+    pub fn unquoted_placeholder(&self) -> Option<&str> {
+        let inside: Vec<_> = match self {
+            Self::Fixed(_) | Self::Text(_) => return None,
+            Self::Array(items) => items.iter().collect(),
+            Self::Object(fields) => fields.iter().map(|(_, field)| field).collect(),
+        };
+        inside.into_iter().find_map(|value| match value {
+            Self::Object(fields) if let [(key, Self::Fixed(Value::Null))] = &fields[..] => Some(key.as_str()),
+            other => other.unquoted_placeholder(),
+        })
+    }
+
     fn write(&self, json: &mut String, filling: Filling<'_>, most_bytes: usize) -> Result<(), Invalid> {
         let comma = |index| if index == 0 { "" } else { "," };
         match self {
             Self::Fixed(value) => *json += &value.to_string(),
             Self::Text(template) => match &template.parts[..] {
-                [Part::Placeholder(only)] => *json += &only.find(filling).json(),
+                [Part::Placeholder(only)] => *json += &only.json(filling),
                 _ => *json += &Value::from(template.render(filling)).to_string(),
             },
             Self::Array(items) => {
