@@ -53,6 +53,9 @@ def serve(answer: Callable[[Message], Message]) -> str:
             self.end_headers()
             self.wfile.write(reply.body)
 
+        def do_GET(self) -> None:
+            self.do_POST()
+
         def log_message(self, *_: Any) -> None:
             pass
 

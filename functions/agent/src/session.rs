@@ -56,8 +56,9 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub async fn new(gateway: &'a Gateway, org: &'a OrgId, time: Duration) -> Result<Self> {
-        let (config, deadline) = (gateway.config(org).await?, Instant::now() + time);
+    /// For work that was accepted at `accepted`, and may take `time` from now.
+    pub async fn new(gateway: &'a Gateway, org: &'a OrgId, accepted: Timestamp, time: Duration) -> Result<Self> {
+        let (config, deadline) = (gateway.config_since(org, accepted).await?, Instant::now() + time);
         Ok(Self { gateway, org, config, deadline, steps: Vec::new(), draft: Mutex::default(), journal: None })
     }
 

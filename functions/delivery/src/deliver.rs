@@ -67,7 +67,7 @@ impl Courier {
         if let Target::Endpoint { endpoint, event, .. } = &delivery.target {
             return self.try_endpoint(org, endpoint, event, delivery.tries).await;
         }
-        let (gateway, config) = (&self.gateway, &*self.gateway.config(org).await?);
+        let (gateway, config) = (&self.gateway, &*self.gateway.config_since(org, delivery.created.time).await?);
         let parts_before = delivery.target.parts_sent();
         let sent = match &mut delivery.target {
             Target::Callback { url, body } => {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::base::cache::FRESH;
+use crate::base::clock::Timestamp;
 use crate::base::id::OrgId;
 use crate::config::Config;
 use crate::records::config::{ConfigRecord, Source};
@@ -14,6 +15,12 @@ impl Gateway {
     /// The organization's config, at most five seconds old. One that has none gets the empty config.
     pub async fn config(&self, org: &OrgId) -> Result<Arc<Config>> {
         self.config_within(org, FRESH).await
+    }
+
+    /// The config for work that was accepted at `accepted`. It is never older than the one that accepted the work,
+    /// which may name a model or a connection that was applied a moment ago.
+    pub async fn config_since(&self, org: &OrgId, accepted: Timestamp) -> Result<Arc<Config>> {
+        self.config_within(org, self.clock.now().since(accepted).min(FRESH)).await
     }
 
     /// The organization's config, at most `max_age` old.
@@ -32,7 +39,7 @@ impl Gateway {
         &self,
         org: &OrgId,
         record: Option<Stored<ConfigRecord>>,
-        read_at: crate::base::clock::Timestamp,
+        read_at: Timestamp,
     ) -> Result<Arc<Config>> {
         let config = Arc::new(record.map(|record| record.open(&self.vault)).transpose()?.unwrap_or_default());
         self.config_cache().insert(org.clone(), read_at, config.clone());

@@ -1,6 +1,7 @@
 //! The promise: nothing acknowledged is ever lost.
 
 mod chaos;
+mod config;
 mod every_call;
 mod flows;
 mod kills;

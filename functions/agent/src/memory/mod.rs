@@ -99,8 +99,11 @@ async fn advance(gateway: &Gateway, lease: &Lease, mut intake: Stored<Intake>) -
 async fn step(gateway: &Gateway, intake: &mut Intake) -> Result<Changes> {
     let erasure_key = Erasure::key_of(&intake.org, &intake.user);
     let erasure = gateway.store.get::<Erasure>(&erasure_key).await?;
-    let mut pass =
-        Pass { session: Session::new(gateway, &intake.org, STAGE_TIME).await?, intake, changes: Changes::new() };
+    let mut pass = Pass {
+        session: Session::new(gateway, &intake.org, intake.created.time, STAGE_TIME).await?,
+        intake,
+        changes: Changes::new(),
+    };
     pass.changes.require(erasure_key, erasure.as_ref().map(|erasure| erasure.revision));
     let next = match erasure {
         Some(erasure) if erasure.at > intake.created => Ok(Stage::Done { error: None }),

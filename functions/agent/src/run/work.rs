@@ -35,7 +35,8 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         ));
     }
     let time_left = run.plan.timeout().saturating_sub(Duration::from_millis(run.progress.active_ms));
-    let mut session = Session::new(gateway, &run.org, time_left).await?.journaled(lease, run, begun.steps.clone());
+    let session = Session::new(gateway, &run.org, run.created.time, time_left).await?;
+    let mut session = session.journaled(lease, run, begun.steps.clone());
     let (mut ending, mut log) = (Ending::default(), Vec::new());
     let deadline = session.deadline;
     let stopped = tokio::select! {
