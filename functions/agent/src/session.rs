@@ -8,7 +8,6 @@ use hookgate_core::base::id::OrgId;
 use hookgate_core::config::Config;
 use hookgate_core::flow::lease::Lease;
 use hookgate_core::flow::link::Link;
-use hookgate_core::platform::credential::Holder;
 use hookgate_core::platform::store::back_off;
 use hookgate_core::records::Changes;
 use hookgate_core::records::request::Request;
@@ -73,10 +72,7 @@ impl<'a> Session<'a> {
 
     /// The way through the connection `name`, for an arrival from `installation`.
     pub fn link(&self, name: &str, installation: Option<u64>) -> Result<Link<'_>, Invalid> {
-        Ok(Link {
-            gateway: self.gateway,
-            holder: Holder { org: self.org, connection: self.config.connection(name)?, installation },
-        })
+        Ok(self.gateway.link(self.org, self.config.connection(name)?, installation))
     }
 
     /// Adds a step that began at `at`.

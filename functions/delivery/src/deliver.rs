@@ -9,8 +9,6 @@ use hookgate_core::base::secret::Secret;
 use hookgate_core::base::telemetry::Metric;
 use hookgate_core::config::Format;
 use hookgate_core::flow::gateway::won;
-use hookgate_core::flow::link::Link;
-use hookgate_core::platform::credential::Holder;
 use hookgate_core::platform::egress::Outbound;
 use hookgate_core::provider::Place;
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
@@ -97,8 +95,7 @@ impl Courier {
             Target::Call { connection, request, installation, secrets }
                 if let Some(connection) = config.connections.get(connection) =>
             {
-                let holder = Holder { org, connection, installation: *installation };
-                Some(call::send(&Link { gateway, holder }, request, secrets).await)
+                Some(call::send(&gateway.link(org, connection, *installation), request, secrets).await)
             }
             Target::Nowhere { why, .. } => Some(Sent::nowhere(gateway, why)),
             _ => None,

@@ -117,13 +117,14 @@ fn is_form(content_type: &str) -> bool {
 
 /// A form has a pair for each value that is not null. Any other type that is not JSON takes a string as it is.
 fn encoded_as(content_type: &str, json: String) -> String {
-    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     match json::lossy(&json) {
         Value::Object(fields) if is_form(content_type) => {
             let mut form = form_urlencoded::Serializer::new(String::new());
             for (name, value) in &fields {
                 let values = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
-                form.extend_pairs(values.iter().filter(|value| !value.is_null()).map(|value| (name, text(value))));
+                form.extend_pairs(
+                    values.iter().filter(|value| !value.is_null()).map(|value| (name, json::text(value))),
+                );
             }
             form.finish()
         }

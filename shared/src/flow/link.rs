@@ -6,7 +6,9 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use super::gateway::Gateway;
 use crate::base::headers::{check_header, is_credential};
+use crate::base::id::OrgId;
 use crate::base::secret::{Secret, scrub};
+use crate::config::Connection;
 use crate::platform::credential::{CallError, Credential, Holder};
 use crate::platform::egress::{Outbound, Reply};
 
@@ -15,7 +17,14 @@ const DROPPED_BEFORE_A_CUT: usize = 96 << 10;
 
 pub struct Link<'a> {
     pub gateway: &'a Gateway,
-    pub holder: Holder<'a>,
+    holder: Holder<'a>,
+}
+
+impl Gateway {
+    /// The way through `connection`, for an arrival from the GitHub App's `installation`.
+    pub fn link<'a>(&'a self, org: &'a OrgId, connection: &'a Connection, installation: Option<u64>) -> Link<'a> {
+        Link { gateway: self, holder: Holder { org, connection, installation } }
+    }
 }
 
 impl Link<'_> {

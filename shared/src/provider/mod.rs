@@ -35,7 +35,7 @@ pub struct Sender {
 impl Sender {
     /// A sender of which only the signature is known.
     pub fn of(schemes: Vec<Scheme>) -> Self {
-        presets::preset(schemes)
+        Self { preset: Preset::of(schemes), secret_fields: &[], way_back: None }
     }
 }
 

@@ -138,8 +138,8 @@ impl Provider {
     }
 }
 
-pub(super) fn preset(schemes: impl Into<Vec<Scheme>>) -> Sender {
-    Sender { preset: Preset::of(schemes.into()), secret_fields: &[], way_back: None }
+fn preset(schemes: impl Into<Vec<Scheme>>) -> Sender {
+    Sender::of(schemes.into())
 }
 
 impl Sender {

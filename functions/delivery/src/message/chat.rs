@@ -45,7 +45,7 @@ pub async fn send(message: &Message<'_>, part: Option<&Part>, index: usize) -> O
             matches!(status, Some(401 | 404 | 410)) || body["error"] == "expired_url" || body["error"] == "used_url";
         if !has_lapsed || as_bot().is_none() {
             // A `response_url` may say `ok` in plain text.
-            interpret(&mut sent, body["ok"] != false);
+            interpret(&mut sent, &body, body["ok"] != false);
             return Some(sent.judged_as_api());
         }
     }
@@ -57,8 +57,8 @@ pub async fn send(message: &Message<'_>, part: Option<&Part>, index: usize) -> O
         return place.interaction.is_some().then(|| Sent::nowhere(gateway, why));
     };
     let mut sent = attempt::send(gateway, request, &[token]).await;
-    let is_ok = place.app == App::Discord || body_of(&sent)["ok"] == true;
-    interpret(&mut sent, is_ok);
+    let body = body_of(&sent);
+    interpret(&mut sent, &body, place.app == App::Discord || body["ok"] == true);
     Some(sent.judged_as_api())
 }
 
@@ -149,8 +149,7 @@ fn body_of(sent: &Sent) -> Value {
 }
 
 /// Reads what the app says in its body, which can overrule its status.
-fn interpret(sent: &mut Sent, is_ok: bool) {
-    let reply = body_of(sent);
+fn interpret(sent: &mut Sent, reply: &Value, is_ok: bool) {
     let asked = reply["parameters"]["retry_after"].as_f64().or(reply["retry_after"].as_f64()).and_then(wait_of);
     sent.outcome = match sent.outcome {
         Outcome::Accepted if !is_ok => {

@@ -9,8 +9,6 @@ use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::OrgId;
 use hookgate_core::base::json::name_of;
 use hookgate_core::config::{Config, Rendered};
-use hookgate_core::flow::link::Link;
-use hookgate_core::platform::credential::Holder;
 use hookgate_core::provider::{App, Place};
 use serde_json::json;
 
@@ -58,10 +56,7 @@ impl Message<'_> {
 
     async fn comment(&self, part: &Part) -> Option<Sent> {
         let connection = self.config.connections.get(&name_of(&self.place.app))?;
-        let link = Link {
-            gateway: self.gateway,
-            holder: Holder { org: self.org, connection, installation: self.installation },
-        };
+        let link = self.gateway.link(self.org, connection, self.installation);
         let request = Rendered {
             method: "POST".to_owned(),
             path: self.place.to.clone()?,

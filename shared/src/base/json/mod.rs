@@ -58,6 +58,11 @@ pub fn from_value<T: DeserializeOwned>(value: &Value) -> Result<T, Invalid> {
     serde_path_to_error::deserialize(value).map_err(explain)
 }
 
+/// A string as it is, and any other value as JSON.
+pub fn text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
 pub fn malformed(error: serde_json::Error) -> Invalid {
     let is_too_deep = error.to_string().starts_with("recursion limit");
     let limit = if is_too_deep { format!("; it may nest {MOST_DEPTH} levels") } else { String::new() };

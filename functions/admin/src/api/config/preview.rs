@@ -6,6 +6,7 @@ use axum::Json;
 use axum::extract::State;
 use hookgate_core::Invalid;
 use hookgate_core::base::id::ChatId;
+use hookgate_core::base::json;
 use hookgate_core::config::{Config, HookAction, Mapping};
 use hookgate_core::payload::body::Body;
 use hookgate_core::payload::template::Sources;
@@ -73,7 +74,7 @@ fn render(config: &Config, Sample { mapping, body, headers }: Sample) -> Result<
         header.ok_or_else(|| Invalid::new(name, "is not a valid header").within("headers"))
     };
     let headers: HeaderMap = headers.into_iter().map(header).collect::<Result<_, _>>()?;
-    let text = body.as_str().map_or_else(|| body.to_string(), str::to_owned);
+    let text = json::text(&body);
     let body = Body::decode(&headers, text.as_bytes(), text.len()).map_err(|error| Invalid::new("body", error))?;
     let reading = mapping.read_under(config, &headers, &body.value);
     let sources = Sources { body: &body.value, headers: &headers, event: reading.event.as_deref() };
