@@ -204,6 +204,6 @@ scenario("an automation's secret fires it, and is shown only once", async (page)
   const fired = await gateway.request("POST", pathname, "21", { authorization: `Bearer ${secret}` });
   assert.equal((await gateway.api("GET", `/runs/${JSON.parse(fired.text).runId}`)).output, 42);
   await page.button("Run now").click();
-  await page.shows("Handler log");
+  await page.getByText("Log", { exact: true }).waitFor();
   await page.shows("Run completed");
 });

@@ -186,7 +186,7 @@ fn inbound_depends_on_no_model_mcp_javascript_or_markdown_library() {
                 next.extend(needs_of(name));
             }
         }
-        ["genai", "rmcp", "rquickjs", "pulldown-cmark"].into_iter().filter(|name| seen.contains(name)).count()
+        ["sse-stream", "rmcp", "rquickjs", "pulldown-cmark"].into_iter().filter(|name| seen.contains(name)).count()
     };
     assert_eq!((heavy_in("hookgate-inbound"), heavy_in("hookgate")), (0, 4));
 }

@@ -7,7 +7,8 @@ use std::process::{Command, Stdio};
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
-use crate::agent::{ask, calling};
+use crate::agent::declarations::awkward_tools;
+use crate::agent::{ask, calling, gate_on, native, tier};
 use crate::inbound::providers::SECRET;
 use crate::memory::hooks::{hook, hooked};
 use crate::memory::{remembered, tell};
@@ -105,4 +106,28 @@ async fn the_agent_calls_a_tool_of_the_reference_mcp_server() {
     let gate = Gate::start(json!({"models": model.config(), "agent": {"mcpServers": servers}})).await;
     assert_eq!(ask(&gate, json!({})).await.text(), "Echo: Zoë");
     assert_eq!(model.asked()[0].tools(), ["ask_user", "echo"]);
+}
+
+#[tokio::test]
+#[ignore = "needs .ci/peers"]
+async fn the_makers_sdks_take_our_requests_to_their_models_and_refuse_changed_ones() {
+    let mcp = McpServer::offering(awkward_tools(), json!({"content": [], "isError": true})).await;
+    let agent = json!({"agent": {"mcpServers": [{"name": "ops", "url": mcp.0.url, "tools": ["*"]}]}});
+    let mut requests = Vec::new();
+    for (api, name) in Api::ALL.map(|api| (api, "claude")).into_iter().chain([(Api::Bedrock, "nova")]) {
+        // OpenAI's own Chat Completions sends no reasoning, so its SDK knows of none.
+        let call = if api == Api::Chat { Say::Call } else { Say::ThinkAndCall }("silent", json!({"q": 1}));
+        let lines = [Say::text("Hello."), call, Say::text("A bug."), Say::text(r#"{"kind":"bug"}"#)];
+        let settings = tier(json!({"model": name, "reasoningEffort": "high", "maxTokens": 99}));
+        let (gate, model) = gate_on(api, lines, merged(settings, agent.clone())).await;
+        ask(&gate, json!({"chatId": "c"})).await.expect(200);
+        let image = gate.api(http::Method::POST, "/chats/c/media").header("content-type", "image/png");
+        image.body(*b"\x89PNG\r\n\x1a\n").await.expect(201);
+        ask(&gate, json!({"chatId": "c", "responseJsonSchema": native::schema()})).await.expect(200);
+        requests.extend(model.asked().into_iter().map(|asked| json!([api.provider(), asked.0])));
+    }
+    let changed = json!(requests).to_string().replace(r#"{"role":"user","#, r#"{"role":"user","mood":1,"#);
+    assert_eq!(exchange("models.py", &json!(requests)), json!(vec![(); 24]));
+    let complaints = exchange("models.py", &serde_json::from_str(&changed).unwrap());
+    assert_eq!(complaints.as_array().unwrap().iter().filter(|one| one.is_string()).count(), 24);
 }

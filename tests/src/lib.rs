@@ -21,7 +21,7 @@ pub use crate::client::{Client, Reply, Request};
 pub use crate::gate::{ADMIN_KEY, CALLBACK_SECRET, Gate, GateBuilder, START, TOKEN, config, merged};
 pub use crate::mcp::McpServer;
 pub use crate::meter::{Meter, Units};
-pub use crate::model::{Asked, Model, Say};
+pub use crate::model::{Api, Asked, Model, Say, THOUGHT, chunk, signature};
 pub use crate::payload::github_push;
 pub use crate::process::{Dev, Process, clean_command, free_port};
 pub use crate::receiver::{Received, Receiver};

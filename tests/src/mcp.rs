@@ -14,6 +14,20 @@ impl McpServer {
         Self(Receiver::answering(answer).await)
     }
 
+    /// A server with these `tools`, each of which gives `result`.
+    pub async fn offering(tools: Value, result: Value) -> Self {
+        let answer = move |request: &Received| {
+            let message = request.json();
+            let result = match message["method"].as_str() {
+                Some("tools/list") => json!({"tools": tools}),
+                Some("tools/call") => result.clone(),
+                _ => return answer(request),
+            };
+            Json(json!({"jsonrpc": "2.0", "id": message["id"], "result": result})).into_response()
+        };
+        Self(Receiver::answering(answer).await)
+    }
+
     /// Answers 401 to the requests for which `is_refused` holds.
     pub fn refuse(&self, is_refused: impl Fn(&Received) -> bool + Send + 'static) {
         self.0.answer(move |request| match is_refused(request) {

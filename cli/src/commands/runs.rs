@@ -20,7 +20,8 @@ const MORE: &[Column] = &[
     ("chat", |run| text(&run["chatId"])),
     ("key", |run| text(&run["deliveryKey"])),
     ("model", |run| text(&run["model"])),
-    ("tokens", |run| format!("{} in, {} out", run["usage"]["inputTokens"], run["usage"]["outputTokens"])),
+    ("tokens", |run| tokens(&run["usage"])),
+    ("cost", |run| run["usage"]["cost"].as_f64().map(dollars).unwrap_or_default()),
     ("waits for", |run| text(&run["requestId"])),
     ("replay of", |run| text(&run["replayOf"])),
 ];
@@ -127,5 +128,17 @@ fn step(step: &Value) -> String {
         _ if calls.is_empty() => (&step["model"], text(&step["text"])),
         _ => (&step["model"], format!("calls {}", calls.join(", "))),
     };
-    format!("{} {} ({}): {}", text(&step["type"]), text(name), took(&step["durationMs"]), one_line(&said))
+    let notes: String =
+        items(&step["notes"]).iter().map(|note| format!("\n  {}", text(note).replace('\n', " "))).collect();
+    format!("{} {} ({}): {}{notes}", text(&step["type"]), text(name), took(&step["durationMs"]), one_line(&said))
+}
+
+fn tokens(usage: &Value) -> String {
+    let cached = usage["cachedInputTokens"].as_u64().map(|count| format!(" ({count} cached)")).unwrap_or_default();
+    format!("{} in{cached}, {} out", usage["inputTokens"], usage["outputTokens"])
+}
+
+/// One run often costs a small part of a cent.
+fn dollars(cost: f64) -> String {
+    format!("${cost:.*}", if cost < 1.0 { 6 } else { 2 })
 }

@@ -57,6 +57,8 @@ interface Overview {
 interface Usage {
   inputTokens: number;
   outputTokens: number;
+  cachedInputTokens?: number;
+  cost?: number;
 }
 
 interface ToolCall {
@@ -68,6 +70,7 @@ interface Reply {
   model: string;
   text: string;
   toolCalls: ToolCall[];
+  notes?: string[];
   usage: Usage;
 }
 

@@ -4,6 +4,7 @@
 #![recursion_limit = "256"]
 
 mod handler;
+mod history;
 mod memory;
 mod model;
 mod prompt;

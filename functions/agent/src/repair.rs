@@ -1,26 +1,26 @@
 //! Holds an answer to a schema. Our own validator has the last word, whatever a provider promises.
 
-use genai::chat::ChatRequest;
 use hookgate_core::Error;
-use hookgate_core::config::Tier;
 use hookgate_core::payload::schema::{Schema, extract};
+use hookgate_core::records::chat::Role;
 use hookgate_core::records::run::FailureKind;
 use hookgate_core::records::step::Action;
 use serde_json::Value;
 
+use crate::model::{Inquiry, Message, Prompt};
 use crate::session::{Session, Stop};
-use crate::{model, prompt};
 
 const MOST_REPAIRS: usize = 3;
 
-/// The JSON in `answer`, mended by up to three model calls. Repairs stored since `first_step` count.
+/// The JSON in the `answer` to `asked`, mended by up to three model calls. Repairs stored since `first_step` count.
 pub async fn conform(
     session: &mut Session<'_>,
-    tier: Tier,
+    asked: &Inquiry,
     schema: &Value,
     answer: &str,
     first_step: usize,
 ) -> Result<String, Stop> {
+    let mut repair = asked.follow_up(Prompt::default());
     loop {
         let repairs = session.steps[first_step..].iter().filter_map(|step| match &step.action {
             Action::Repair { reply, .. } => Some(reply.text.as_str()),
@@ -39,15 +39,24 @@ pub async fn conform(
                 format!("the answer does not match the schema after {MOST_REPAIRS} repairs: {}", errors.join("; "));
             return Err(Stop::failed(FailureKind::Schema, message));
         }
-        let request = ChatRequest::from_user(format!(
-            "This answer does not match the schema:\n{candidate}\n\nErrors:\n- {}",
-            errors.join("\n- ")
-        ));
-        let request =
-            request.with_system(format!("You repair answers, keeping their meaning. {}", prompt::answer_in(schema)));
+        repair.prompt = repair_of(&asked.prompt, schema, candidate, &errors);
         let began = session.gateway.clock.now();
-        let reply = model::ask(session, tier, request).await?;
+        let reply = repair.ask(session).await?;
         session.record(began, Action::Repair { errors, reply }).await?;
+    }
+}
+
+/// The question stands as history, so that a model with little room can do without it.
+fn repair_of(asked: &Prompt, schema: &Value, candidate: &str, errors: &[String]) -> Prompt {
+    Prompt {
+        system: format!(
+            "You repair answers, keeping their meaning. They were given under these instructions:\n\n{}",
+            asked.system
+        ),
+        history: vec![Message::text(Role::User, format!("The question was:\n{}", asked.question))],
+        question: format!("This answer does not match the schema:\n{candidate}\n\nErrors:\n- {}", errors.join("\n- ")),
+        schema: Some(schema.clone()),
+        ..Prompt::default()
     }
 }
 

@@ -1,6 +1,6 @@
 //! What one worker has in hand while it talks to a model: its limits, and the steps so far.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use hookgate_core::base::clock::{Timestamp, millis};
@@ -13,6 +13,7 @@ use hookgate_core::records::Changes;
 use hookgate_core::records::request::Request;
 use hookgate_core::records::run::{Failure, FailureKind, Run};
 use hookgate_core::records::step::{Action, Step, StepRecord};
+use hookgate_core::records::usage::Usage;
 use hookgate_core::{Error, Gateway, Invalid, Result};
 use tokio::time::Instant;
 
@@ -49,7 +50,9 @@ pub struct Session<'a> {
     pub deadline: Instant,
     pub steps: Vec<Step>,
     /// The answer that the model is streaming, for when it is cut short.
-    pub draft: Mutex<String>,
+    pub draft: String,
+    /// The tokens of tries that failed, until a step takes them in.
+    pub unrecorded: Usage,
     /// The run that steps are stored under. The memory pipeline stores none.
     journal: Option<(&'a Lease, &'a Run)>,
 }
@@ -58,7 +61,8 @@ impl<'a> Session<'a> {
     /// For work that was accepted at `accepted`, and may take `time` from now.
     pub async fn new(gateway: &'a Gateway, org: &'a OrgId, accepted: Timestamp, time: Duration) -> Result<Self> {
         let (config, deadline) = (gateway.config_since(org, accepted).await?, Instant::now() + time);
-        Ok(Self { gateway, org, config, deadline, steps: Vec::new(), draft: Mutex::default(), journal: None })
+        let (steps, draft, unrecorded) = Default::default();
+        Ok(Self { gateway, org, config, deadline, steps, draft, unrecorded, journal: None })
     }
 
     /// Stores each further step under `run`, after the `steps` that it has.

@@ -1,4 +1,4 @@
-//! The agent's part of the config: models, tools, memory presets and chat channels.
+//! The agent's part of the config: tools, memory presets and chat channels.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -16,74 +16,6 @@ use crate::base::secret::Secret;
 use crate::provider::App;
 
 pub(super) const MOST_INSTRUCTION_BYTES: usize = 32 << 10;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
-#[serde(remote = "Self", rename_all = "lowercase")]
-pub enum Tier {
-    #[default]
-    Balanced,
-    Smart,
-    Coding,
-    Deep,
-    Special1,
-    Special2,
-    Special3,
-    Special4,
-    Special5,
-}
-
-keywords!(Tier);
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(remote = "Self", rename_all = "kebab-case")]
-pub enum ModelProvider {
-    /// Chat Completions, so also Ollama, vLLM and OpenRouter.
-    Openai,
-    OpenaiResponses,
-    Anthropic,
-    Gemini,
-    Bedrock,
-    /// A dry run that returns the prompt.
-    Echo,
-}
-
-keywords!(ModelProvider);
-
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct Model {
-    pub provider: ModelProvider,
-    /// The provider's name for the model.
-    #[serde(default)]
-    pub model: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub base_url: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub api_key: Option<Secret>,
-    /// The most tokens in one answer.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub max_tokens: Option<u32>,
-}
-
-impl Model {
-    pub(super) fn check(&self, allowed: &Allowed) -> Result<(), Invalid> {
-        Invalid::unless(self.provider == ModelProvider::Echo || !self.model.trim().is_empty(), "model", "is required")?;
-        Invalid::unless_in(self.max_tokens, 1..=1_000_000, "maxTokens")?;
-        check_filled(self.api_key.as_ref(), "apiKey")?;
-        let needs_key = match self.provider {
-            ModelProvider::Echo => false,
-            // The function's role is never sent to a URL that a config chose.
-            ModelProvider::Bedrock => self.base_url.is_some(),
-            _ => self.base_url.is_none(),
-        };
-        Invalid::unless(
-            self.api_key.is_some() || !needs_key,
-            "apiKey",
-            "is required; no key is ever taken from the gateway's environment",
-        )?;
-        check_url(allowed, self.base_url.as_ref(), "baseUrl")
-    }
-}
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields, default)]

@@ -5,6 +5,7 @@ mod call;
 mod connection;
 mod endpoint;
 mod mapping;
+mod model;
 mod options;
 mod pipeline;
 mod reply;
@@ -17,11 +18,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-pub use self::agent::{Agent, Channel, ChannelConfig, McpServer, MemoryPreset, Model, ModelProvider, Tier};
+pub use self::agent::{Agent, Channel, ChannelConfig, McpServer, MemoryPreset};
 pub use self::call::{Call, Rendered};
 pub use self::connection::{Auth, Connection, GithubApp, Identifier, Oauth2};
 pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy};
 pub use self::mapping::{AuthMode, Handler, HeaderFate, HookAction, MOST_HANDLER_BYTES, Mapping, Reading, Secrets};
+pub use self::model::{Model, ModelProvider, NoModel, Price, ReasoningEffort, Tier};
 pub use self::options::{Deliver, Recipient, RunOptions};
 pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode, Resource};
 pub use self::reply::Reply;
@@ -132,10 +134,6 @@ impl Config {
         self.channels.iter().find(|(channel, _)| App::from(**channel) == app).map(|(_, settings)| settings)
     }
 
-    pub fn model(&self, tier: Tier) -> Result<&Model, NoModel> {
-        self.models.get(&tier).or_else(|| self.models.get(&Tier::Balanced)).ok_or(NoModel)
-    }
-
     /// Every endpoint that the config makes, with a text that identifies it from one apply to the next.
     pub fn endpoint_specs(&self) -> Vec<(String, EndpointSpec)> {
         let named = self
@@ -156,7 +154,9 @@ impl Config {
         }
         self.check_webhooks(allowed).map_err(|error| error.within("webhooks"))?;
         for (tier, model) in &self.models {
-            model.check(allowed).map_err(|error| error.within(format_args!("models.{}", name_of(tier))))?;
+            model
+                .check(*tier, self, allowed)
+                .map_err(|error| error.within(format_args!("models.{}", name_of(tier))))?;
         }
         self.agent.check(self, allowed).map_err(|error| error.within("agent"))?;
         for (name, channel) in &self.channels {
@@ -191,11 +191,6 @@ impl Config {
         )
     }
 }
-
-/// No tier has a model to fall back on.
-#[derive(Debug, thiserror::Error)]
-#[error("no model is configured; set models.balanced in the config")]
-pub struct NoModel;
 
 /// Checks a list: its length, that its names are distinct, and each entry.
 fn check_each<T>(

@@ -68,7 +68,9 @@ impl Config {
             slots.add(&owner, "verifyToken", &mut mapping.verify_token);
         }
         for (tier, model) in &mut self.models {
-            slots.add(&format!("models.{}", name_of(tier)), "apiKey", &mut model.api_key);
+            let owner = format!("models.{}", name_of(tier));
+            slots.add(&owner, "apiKey", &mut model.api_key);
+            slots.add_headers(&format!("{owner}.headers"), &mut model.headers, is_credential);
         }
         for server in &mut self.agent.mcp_servers {
             slots.add_headers(&format!("agent.mcpServers[{}].headers", server.name), &mut server.headers, |_| true);

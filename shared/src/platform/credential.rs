@@ -1,5 +1,6 @@
 //! What a connection adds to a request, and the tokens that are fetched for that and cached.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -130,15 +131,29 @@ impl Tokens {
     }
 }
 
+/// What must not be seen of those `headers` that are credentials, by their name or by their scheme.
+pub fn secrets_in(headers: &BTreeMap<String, Secret>) -> impl Iterator<Item = Secret> {
+    let has_scheme = |value: &str| {
+        let scheme = value.trim().split_once(' ').unwrap_or_default().0;
+        ["bearer", "basic"].iter().any(|known| scheme.eq_ignore_ascii_case(known))
+    };
+    let credentials = headers.iter().filter(move |(name, value)| is_credential(name) || has_scheme(value.expose()));
+    credentials.flat_map(|(_, value)| secrets_of(value.expose()))
+}
+
+/// A server may echo a header whole, or only a part of what follows its scheme.
+fn secrets_of(value: &str) -> impl Iterator<Item = Secret> {
+    let value = value.trim();
+    let is_scheme = |word: &str| word.len() <= 10 && word.bytes().all(|byte| byte.is_ascii_alphabetic());
+    let token = value.split_once(' ').filter(|(first, _)| is_scheme(first)).map_or(value, |(_, token)| token);
+    let parts = token.split([' ', ';', ',', '=', '"']).filter(move |part| *part != token && part.len() >= 12);
+    std::iter::once(token).chain(parts).map(Secret::new)
+}
+
 impl Credential {
-    /// A server may echo a header whole, or only a part of what follows its scheme.
     fn add(&mut self, name: &str, value: &str) {
-        let value = value.trim();
-        let is_scheme = |word: &str| word.len() <= 10 && word.bytes().all(|byte| byte.is_ascii_alphabetic());
-        let token = value.split_once(' ').filter(|(first, _)| is_scheme(first)).map_or(value, |(_, token)| token);
-        let parts = token.split([' ', ';', ',', '=', '"']).filter(|part| *part != token && part.len() >= 12);
-        self.secrets.extend(std::iter::once(token).chain(parts).map(Secret::new));
-        self.headers.push((name.to_owned(), Secret::new(value)));
+        self.secrets.extend(secrets_of(value));
+        self.headers.push((name.to_owned(), Secret::new(value.trim())));
     }
 
     fn add_bearer(&mut self, token: &Secret) {

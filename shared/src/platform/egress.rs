@@ -78,6 +78,23 @@ pub struct Reply {
 }
 
 impl Reply {
+    /// Reads up to `limit` bytes of the body, and hangs up on the rest.
+    pub async fn read(mut response: reqwest::Response, limit: usize) -> Self {
+        let mut body = Vec::new();
+        let cut = loop {
+            match response.chunk().await {
+                Ok(Some(chunk)) if body.len() + chunk.len() <= limit => body.extend(chunk),
+                Ok(Some(chunk)) => {
+                    body.extend(&chunk[..limit - body.len()]);
+                    break true;
+                }
+                Ok(None) => break false,
+                Err(_) => break true,
+            }
+        };
+        Self { status: response.status(), headers: std::mem::take(response.headers_mut()), body, cut }
+    }
+
     /// The body inflated and in UTF-8. What cannot be decoded is read as far as it can be.
     pub fn text(&self, limit: usize) -> String {
         body::text(&self.headers, &self.body, limit)
@@ -96,7 +113,7 @@ impl Egress {
         Self { allowed, clients: Default::default() }
     }
 
-    /// The client for `url`, for libraries that send by themselves. They must cap what they read.
+    /// The client for `url`, for callers that send by themselves. They must cap what they read.
     pub fn client_for(&self, url: &str) -> Result<(reqwest::Client, Url), SendError> {
         let url = self.allowed.check_url(url)?;
         let encrypted = url.scheme() == "https";
@@ -115,23 +132,11 @@ impl Egress {
             .headers(outbound.headers)
             .body(outbound.body)
             .timeout(outbound.timeout);
-        let mut response = request.send().await.map_err(|error| match error.is_timeout() {
+        let response = request.send().await.map_err(|error| match error.is_timeout() {
             true => SendError::Timeout(outbound.timeout),
             false => SendError::Network(chain(&error.without_url())),
         })?;
-        let mut body = Vec::new();
-        let cut = loop {
-            match response.chunk().await {
-                Ok(Some(chunk)) if body.len() + chunk.len() <= outbound.reply_limit => body.extend(chunk),
-                Ok(Some(chunk)) => {
-                    body.extend(&chunk[..outbound.reply_limit - body.len()]);
-                    break true;
-                }
-                Ok(None) => break false,
-                Err(_) => break true,
-            }
-        };
-        Ok(Reply { status: response.status(), headers: std::mem::take(response.headers_mut()), body, cut })
+        Ok(Reply::read(response, outbound.reply_limit).await)
     }
 }
 

@@ -87,6 +87,12 @@ impl Input {
         self.schema.as_ref().filter(|_| !self.is_typed || is_awaited || !is_no_reply(result))
     }
 
+    /// Whether the model has been told of a word that excuses it from the schema. `system` is its system prompt.
+    pub fn may_say_nothing(&self, system: &str, is_awaited: bool) -> bool {
+        self.schema_for(NO_REPLY, is_awaited).is_none()
+            && [system, &self.message].iter().any(|told| told.contains(NO_REPLY))
+    }
+
     pub fn has_lost_bodies(&self) -> bool {
         self.arrivals.iter().any(|arrival| arrival.body.is_none())
     }

@@ -48,7 +48,7 @@ pub enum Action {
     Tool(ToolResult),
     /// A use of `ctx` by a mapping's handler.
     Call(HandlerCall),
-    /// What a handler logged.
+    /// What a handler logged, or what the gateway has to say of the run.
     Log {
         lines: Vec<String>,
     },
@@ -81,10 +81,28 @@ pub struct Reply {
     pub model: String,
     pub text: String,
     pub tool_calls: Vec<ToolCall>,
-    /// Signed reasoning, which providers want back with the tools' results.
+    /// Signed reasoning. Only steps in stored format 1 have it here.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub thoughts: Vec<Thought>,
+    /// Kept when the model calls tools, since it wants all this back with their results. It is never shown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(ignore)]
+    pub verbatim: Option<Verbatim>,
+    /// What it took to get this answer, such as less history or the fallback.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+    /// With that of the tries that failed on the way.
     pub usage: Usage,
+}
+
+/// An answer in its API's own form, with its reasoning, its signatures and all else that came.
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+pub struct Verbatim {
+    /// The hash of the API, the address and the model. No other gets it back.
+    pub sender: String,
+    /// A JSON array.
+    #[schema(value_type = Value)]
+    pub parts: Payload,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -112,8 +130,10 @@ pub struct ToolResult {
 
 impl Step {
     pub fn shown(mut self) -> Self {
-        if let Action::Call(call) = &mut self.action {
-            call.replay = None;
+        match &mut self.action {
+            Action::Call(call) => call.replay = None,
+            Action::Model(reply) | Action::Repair { reply, .. } => reply.verbatim = None,
+            Action::Tool(_) | Action::Log { .. } => {}
         }
         self
     }

@@ -26,13 +26,13 @@ async fn a_run_sees_its_own_chats_history_and_images() {
     let asked = model.asked().pop().unwrap();
     assert_eq!(
         (asked.said_by("user"), asked.said_by("assistant")),
-        (vec!["one".into(), "[attached: image/png]".into(), "two".into()], vec!["re: one".to_owned()])
+        (vec!["one".into(), "[attached: image/png]two".into()], vec!["re: one".to_owned()])
     );
     assert!(asked.0.to_string().contains("data:image/png;base64,iVBORw0KGgo="));
     let messages = gate.list("/chats/c/messages").await;
     assert_eq!(
         messages.iter().map(|message| &message["content"]).collect::<Vec<_>>(),
-        ["re: two", "two", "[attached: image/png]", "re: one", "one"]
+        ["re: [attached: image/png]two", "two", "[attached: image/png]", "re: one", "one"]
     );
 }
 

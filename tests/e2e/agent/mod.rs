@@ -1,12 +1,18 @@
 //! What the agent does with a run.
 
 mod chats;
+pub mod declarations;
+mod history;
 mod models;
+pub mod native;
+mod reasoning;
 mod requests;
 mod schemas;
+mod streams;
+mod tiers;
 mod tools;
 
-use hookgate_tests::{Asked, Gate, Reply, Say, merged};
+use hookgate_tests::{Api, Asked, Gate, Model, Reply, Say, merged};
 use serde_json::{Value, json};
 
 /// A sync call to `/agent`, with more `fields`.
@@ -20,4 +26,21 @@ pub fn calling(calls: Vec<(&'static str, Value)>) -> impl FnMut(&Asked) -> Say {
         Some((name, arguments)) => Say::Call(name, arguments.clone()),
         None => Say::Text(asked.tool_results().join(" | ")),
     }
+}
+
+/// A gateway whose `balanced` tier is a model of `api` that says `lines`. `over` changes its config.
+pub async fn gate_on(api: Api, lines: impl Into<Vec<Say>>, over: Value) -> (Gate, Model) {
+    let model = Model::saying(lines).await;
+    let models = json!({"models": {"balanced": model.as_provider(api.provider(), "scripted")}});
+    (Gate::start(merged(models, over)).await, model)
+}
+
+/// The part of a config that changes the `balanced` tier.
+pub fn tier(settings: Value) -> Value {
+    json!({"models": {"balanced": settings}})
+}
+
+/// A 400 with this message.
+pub fn rejected(message: &str) -> Say {
+    Say::Error(400, None, json!({"error": {"message": message}}))
 }

@@ -27,7 +27,7 @@ async fn only_allowed_tools_are_offered_or_called_and_errors_go_back_to_the_mode
     assert_eq!(reply.text(), results.join(" | "));
     assert_eq!(
         (mcp.calls(), model.asked()[0].tools()),
-        (vec!["lookup".into(), "broken".into()], vec!["ask_user", "broken", "lookup", "restart"])
+        (vec!["lookup".into(), "broken".into()], vec!["broken", "lookup", "restart"])
     );
     assert!(mcp.0.received().iter().all(|request| request.header("x-team-key") == "the-mcp-test-key"));
     assert_eq!(gate.finished(&reply.run_id()).await["steps"].as_array().unwrap().len(), 9);

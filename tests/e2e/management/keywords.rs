@@ -28,7 +28,7 @@ async fn a_config_with_its_keywords_in_capitals_is_the_same_config() {
             {"name": "notes", "authMode": "BEARER", "action": "AGENT", "model": "SMART",
              "deliver": {"channel": "TELEGRAM", "to": "1"}},
         ]},
-        "models": {"SMART": {"provider": "ECHO", "model": "any"}},
+        "models": {"SMART": {"provider": "ECHO", "model": "any", "reasoningEffort": "HIGH"}},
         "channels": {"TELEGRAM": {"botToken": "1:a-token"}},
         "endpoints": [{"name": "crm", "url": "http://127.0.0.1:1/", "format": "OPENGRAM", "secret": "a-secret-of-some-length",
                        "retryPolicy": {"policy": "LINEAR"}}],

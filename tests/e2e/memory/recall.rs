@@ -71,7 +71,7 @@ async fn a_reply_does_not_wait_for_the_pipeline_and_a_model_outage_loses_nothing
     let mut is_down = true;
     let outage = move |asked: &Asked| match asked.system().contains("long-term memory") && std::mem::take(&mut is_down)
     {
-        true => Say::Error(400, None, json!({})),
+        true => Say::Error(403, None, json!({})),
         false => librarian(asked),
     };
     let gate = Gate::frozen(json!({"models": Model::start(outage).await.config()})).await;

@@ -1,36 +1,23 @@
-//! A scripted model server. It tells the providers apart by path, and speaks each one's real wire format.
+//! A scripted model server. It tells the APIs apart by path, speaks each one's wire format, and refuses what it refuses.
 
+mod api;
+mod events;
+mod rules;
+mod say;
 mod wire;
 
 use std::ops::Deref;
+use std::sync::{Arc, Mutex};
 
+use axum::response::IntoResponse;
+use http::StatusCode;
 use serde_json::{Value, json};
 
+pub use self::api::{Api, THOUGHT, signature};
+use self::events::Answer;
+pub use self::events::chunk;
+pub use self::say::Say;
 use crate::{Received, Receiver};
-
-/// What the model does with one request.
-#[derive(Debug, Clone)]
-pub enum Say {
-    Text(String),
-    Call(&'static str, Value),
-    /// This many calls of one tool in one answer. Only Chat Completions says it.
-    Calls(&'static str, usize),
-    Refusal,
-    /// It runs out of tokens in mid-answer.
-    CutOff,
-    /// The stream ends in mid-answer.
-    Broken,
-    /// It streams this much and then hangs.
-    Stall(&'static str),
-    /// An HTTP error, with its `Retry-After` in seconds.
-    Error(u16, Option<u32>, Value),
-}
-
-impl Say {
-    pub fn text(text: impl ToString) -> Self {
-        Self::Text(text.to_string())
-    }
-}
 
 /// A Chat Completions request, read for what scripts and assertions need.
 pub struct Asked(pub Value);
@@ -69,7 +56,15 @@ impl Asked {
 }
 
 /// It derefs to its [`Receiver`].
-pub struct Model(Receiver);
+pub struct Model(Receiver, Arc<Mutex<Vec<String>>>);
+
+/// The gateway gets past many a refusal by asking for less, which must not hide a request that was wrong.
+impl Drop for Model {
+    fn drop(&mut self) {
+        let refusals = self.refusals();
+        assert!(refusals.is_empty() || std::thread::panicking(), "a real API would have refused: {refusals:#?}");
+    }
+}
 
 impl Deref for Model {
     type Target = Receiver;
@@ -83,10 +78,24 @@ impl Model {
     pub const KEY: &str = "the-model-test-key";
 
     pub async fn start(mut script: impl FnMut(&Asked) -> Say + Send + 'static) -> Self {
-        Self(
-            Receiver::answering(move |request: &Received| wire::respond(&request.path, script(&Asked(request.json()))))
-                .await,
-        )
+        let refusals = Arc::<Mutex<Vec<String>>>::default();
+        let noted = refusals.clone();
+        let answer = move |request: &Received| {
+            let Some(api) = Api::of_path(&request.path) else { return StatusCode::NOT_FOUND.into_response() };
+            let asked = Asked(request.json());
+            let model = api.model(&request.path, &asked.0);
+            let say = match rules::check(api, &model, &asked.0) {
+                Ok(()) => script(&asked),
+                Err(why) => Say::Error(400, None, api.rejection(noted.lock().unwrap().push_mut(why))),
+            };
+            wire::respond(api, &Answer { say: &say, model: &model, number: request.index })
+        };
+        Self(Receiver::answering(answer).await, refusals)
+    }
+
+    /// Why it has refused requests by its API's rules. A test fails if any is left untaken.
+    pub fn refusals(&self) -> Vec<String> {
+        std::mem::take(&mut self.1.lock().unwrap())
     }
 
     /// Says these in turn, and then the last again and again.

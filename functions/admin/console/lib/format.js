@@ -14,6 +14,9 @@ export const count = (value) => value.toLocaleString("en");
 /** @param {number} value @param {string} one @param {string} [many] */
 export const plural = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
 
+/** @param {number} cost One run often costs a small part of a cent. */
+export const dollars = (cost) => `$${cost.toFixed(cost < 1 ? 6 : 2)}`;
+
 /** @param {string} name Such as `stale_timestamp`. */
 export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 

@@ -4,7 +4,7 @@ import { action, ask, copyable, toast } from "../lib/actions.js";
 import { get, path, send, withQuery } from "../lib/api.js";
 import { approval } from "../lib/approval.js";
 import { h } from "../lib/dom.js";
-import { count, dateTime, duration, plural, prettyJson, words } from "../lib/format.js";
+import { count, dateTime, dollars, duration, plural, prettyJson, words } from "../lib/format.js";
 import { LIVE_MS, SETTLING_MS, deliveryStages, stage, trace } from "../lib/trace.js";
 import { badge, block, facts, folded, go, heading, link, mono, muted, notice, toneOf } from "../lib/ui.js";
 
@@ -88,12 +88,16 @@ function requestStage(run, arrivals) {
 }
 
 /** @param {Usage} usage */
-const tokens = (usage) => `${count(usage.inputTokens)} tokens in, ${count(usage.outputTokens)} out`;
+function tokens({ inputTokens, outputTokens, cachedInputTokens, cost }) {
+  const cached = cachedInputTokens ? ` (${count(cachedInputTokens)} cached)` : "";
+  const price = cost === undefined ? "" : ` · ${dollars(cost)}`;
+  return `${count(inputTokens)} tokens in${cached}, ${count(outputTokens)} out${price}`;
+}
 
 /** @param {Step} step */
 function stepStage(step) {
   const took = duration(step.durationMs);
-  if (step.type === "log") return stage("plain", "Handler log", "", block(step.lines.join("\n")));
+  if (step.type === "log") return stage("plain", "Log", "", block(step.lines.join("\n")));
   if (step.type === "call") return stage("plain", mono(step.name), took, step.summary);
   if (step.type === "tool") {
     return stage(
@@ -107,6 +111,7 @@ function stepStage(step) {
     step.type === "repair" ? "warn" : "plain",
     [step.type === "repair" ? "Repair by " : "Model ", mono(step.model)],
     `${tokens(step.usage)} · ${took}`,
+    step.notes?.map((note) => notice("warn", note.charAt(0).toUpperCase() + note.slice(1))),
     folded("What the schema rejected", step.errors?.join("\n"), true),
     folded("Answer", step.text),
     step.toolCalls.map((call) => folded(`Calls ${call.name}`, call.arguments, true)),

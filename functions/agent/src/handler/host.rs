@@ -1,6 +1,5 @@
 //! What a handler can ask of the gateway.
 
-use genai::chat::ChatMessage;
 use hookgate_core::base::id::EventId;
 use hookgate_core::base::json;
 use hookgate_core::base::text::clip;
@@ -18,6 +17,7 @@ use super::fetch::Fetch;
 use super::journal::Journal;
 use super::refused::Refused;
 use super::state;
+use crate::model::{Inquiry, Prompt};
 use crate::session::{Session, Stop};
 use crate::tools::Toolbox;
 use crate::turn::Turn;
@@ -158,18 +158,15 @@ impl<'a> Host<'a> {
         // An automation's `prompt` is for when it has no handler.
         let instructions = self.input.instructions.as_deref().filter(|_| self.run.origin.kind == RunKind::Handler);
         let system = prompt::system(&session.config, instructions, schema.as_ref());
-        let message =
+        let question =
             data.map_or_else(|| clean(&text).into_owned(), |data| format!("{}\n\n{}", clean(&text), wrap(&data)));
-        let (tier, first_step) = (model.unwrap_or(self.run.plan.tier), self.journal.next_step);
-        let answer =
-            Turn { tier, system, messages: vec![ChatMessage::user(message)], first_step }.take(session, &tools).await?;
-        match schema {
-            Some(schema) => {
-                Ok(serde_json::from_str(&repair::conform(session, tier, &schema, &answer, first_step).await?)
-                    .map_err(json::malformed)?)
-            }
-            None => Ok(answer.into()),
-        }
+        let prompt = Prompt { system, question, schema: schema.clone(), ..Prompt::default() };
+        let inquiry = Inquiry::new(model.unwrap_or(self.run.plan.tier), prompt);
+        let mut turn = Turn { inquiry, first_step: self.journal.next_step };
+        let answer = turn.take(session, &tools).await?;
+        let Some(schema) = schema else { return Ok(answer.into()) };
+        let output = repair::conform(session, &turn.inquiry, &schema, &answer, turn.first_step).await?;
+        Ok(serde_json::from_str(&output).map_err(json::malformed)?)
     }
 
     async fn emit(&self, gateway: &Gateway, kind: String, payload: String) -> Result<Value, Refused> {

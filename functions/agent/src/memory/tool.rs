@@ -1,6 +1,5 @@
 //! The agent's `memory` tool. It reaches only the memory of the run's own user.
 
-use genai::chat::Tool;
 use hookgate_core::base::id::IntakeId;
 use hookgate_core::flow::gateway::won;
 use hookgate_core::payload::sanitize::wrap;
@@ -12,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::recall::search;
 use super::shapes::MOST_CONTENT_CHARACTERS;
+use crate::model::Tool;
 use crate::session::Said;
 
 pub const NAME: &str = "memory";
@@ -32,9 +32,8 @@ pub fn definition() -> Tool {
         "content": {"type": "string", "description": "For add: one fact, as a sentence that stands alone."},
         "id": {"type": "string", "description": "For forget: an id that search gave."},
     });
-    Tool::new(NAME)
-        .with_description("Search, add to or forget from your long-term memory of this user.")
-        .with_schema(json!({"type": "object", "properties": properties, "required": ["action"]}))
+    let description = "Search, add to or forget from your long-term memory of this user.";
+    Tool::new(NAME, description, json!({"type": "object", "properties": properties, "required": ["action"]}))
 }
 
 pub async fn call(gateway: &Gateway, run: &Run, ordinal: &str, arguments: &Value) -> Result<Said> {

@@ -1,100 +1,158 @@
-//! One model call, within the day's budget, retried while its errors are passing ones.
+//! Gets an answer from a tier's model.
+//!
+//! A try that fails leads to one of four things, in this order of preference: a lesser request, the same request after a
+//! wait, the tier's fallback, or the run's failure. Only `wire` knows the APIs.
 
+mod budget;
+mod call;
+mod concession;
+mod events;
 mod fault;
-mod stream;
+mod heard;
+mod prompt;
+#[cfg(test)]
+mod properties;
+mod retry;
+mod schema;
 mod target;
+mod wire;
 
-use std::time::Duration;
-
-use genai::chat::{ChatRequest, ChatRole};
-use hookgate_core::base::cache::lock;
-use hookgate_core::base::clock::DAY;
-use hookgate_core::base::telemetry::Metric;
+use hookgate_core::base::json;
+use hookgate_core::base::secret::scrub;
 use hookgate_core::base::text::clip;
-use hookgate_core::config::{Model, ModelProvider, Tier};
-use hookgate_core::records::Key;
+use hookgate_core::config::{Model, Tier};
+use hookgate_core::records::PARTS_RETENTION;
 use hookgate_core::records::run::{FailureKind, MOST_OUTPUT_BYTES};
-use hookgate_core::records::step::Reply;
-use tokio::time::Instant;
+use hookgate_core::records::step::{Reply, Verbatim};
+use serde_json::json;
 
-use self::fault::Fault;
-use crate::session::{Session, Stop};
+use self::call::{Answer, Call};
+use self::concession::Concession;
+use self::fault::{Fault, Kind};
+use self::heard::Heard;
+pub use self::prompt::{Message, Part, Prompt, Round, Tool};
+use self::retry::Patience;
+use self::target::Target;
+use crate::session::{Session, Stop, persistently};
 
-/// About eight seconds of waits for a caller who is waiting too, and over two minutes otherwise.
-const HURRIED_TRIES: u32 = 5;
-const PATIENT_TRIES: u32 = 10;
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
-const FIRST_WAIT: Duration = Duration::from_millis(500);
+/// A question that is put to a model once or more. What one call learns of the model holds for the next.
+pub struct Inquiry {
+    pub prompt: Prompt,
+    tier: Tier,
+    /// How many of the tier's models have been given up on.
+    passed_over: usize,
+    conceded: Vec<Concession>,
+}
 
-pub async fn ask(session: &Session<'_>, tier: Tier, request: ChatRequest) -> Result<Reply, Stop> {
-    let model = session.config.model(tier).map_err(|error| Stop::failed(FailureKind::Model, error.to_string()))?;
-    if model.provider == ModelProvider::Echo {
-        return Ok(echo(&request));
+impl Inquiry {
+    pub fn new(tier: Tier, prompt: Prompt) -> Self {
+        Self { prompt, tier, passed_over: 0, conceded: Vec::new() }
     }
-    check_budget(session).await?;
-    let most_tries = if session.is_awaited() { HURRIED_TRIES } else { PATIENT_TRIES };
-    let mut tries = 0;
-    loop {
-        lock(&session.draft).clear();
-        tries += 1;
-        let (answer, usage) = stream::call(session, model, request.clone()).await;
-        spend(session, usage.input_tokens + usage.output_tokens).await;
-        let fault = match answer {
-            Ok(reply) => return Ok(reply),
-            Err(fault) => fault,
-        };
-        let wait = (FIRST_WAIT * (1 << (tries - 1))).min(LONGEST_WAIT).max(fault.retry_after.unwrap_or_default());
-        if !fault.is_passing || tries == most_tries || Instant::now() + wait >= session.deadline {
-            return Err(failure(model, &fault));
+
+    /// Another question, for the model that answered this one.
+    pub fn follow_up(&self, prompt: Prompt) -> Self {
+        Self { prompt, conceded: Vec::new(), ..*self }
+    }
+
+    pub async fn ask(&mut self, session: &mut Session<'_>) -> Result<Reply, Stop> {
+        let config = session.config.clone();
+        let models =
+            config.models_for(self.tier).map_err(|error| Stop::failed(FailureKind::Model, error.to_string()))?;
+        let (mut notes, mut failures) = (Vec::new(), Vec::new());
+        for (place, model) in models.iter().enumerate().skip(self.passed_over) {
+            let patience = Patience::new(session, place + 1 < models.len());
+            let fault = match self.ask_model(session, model, patience, &mut notes).await? {
+                Ok(reply) => return Ok(Reply { notes, usage: std::mem::take(&mut session.unrecorded), ..reply }),
+                Err(fault) => fault,
+            };
+            failures.push(format!("the model {} failed: {fault}", model.model));
+            if matches!(fault.kind, Kind::Rejected | Kind::Unusable) || place + 1 == models.len() {
+                break;
+            }
+            tracing::warn!(status = fault.status, "a model failed, and its fallback takes over");
+            notes.push(format!("fell back, since the model {} failed: {fault}", model.model));
+            (self.passed_over, self.conceded) = (place + 1, Vec::new());
         }
-        tracing::warn!(tries, status = fault.status, "a model call failed and will be tried again");
-        tokio::time::sleep(wait).await;
+        Err(Stop::failed(FailureKind::Model, failures.join("; then ")))
+    }
+
+    async fn ask_model(
+        &mut self,
+        session: &mut Session<'_>,
+        model: &Model,
+        mut patience: Patience,
+        notes: &mut Vec<String>,
+    ) -> Result<Result<Reply, Fault>, Stop> {
+        let Some(wire) = wire::of(model.provider) else { return Ok(Ok(dry_run(&self.prompt))) };
+        budget::check(session).await?;
+        let target = match Target::of(model, wire, session.org, session.gateway.settings.bedrock.as_ref()) {
+            Ok(target) => target,
+            Err(fault) => return Ok(Err(fault)),
+        };
+        let prompt = addressed(session, self.prompt.clone(), model, &target).await?;
+        let mut prompt = self.conceded.iter().fold(prompt, |prompt, concession| concession.apply(prompt));
+        loop {
+            let body = wire.body(model, &prompt);
+            let call = Call { model, wire, target: &target, body: &body, longest_silence: patience.longest_silence() };
+            let mut fault = match try_once(session, &call).await {
+                Ok(answer) => return Ok(Ok(kept(session, model, &target, answer).await?)),
+                Err(fault) => fault,
+            };
+            fault.message = clip(&scrub(&target.secrets, fault.message), 600).into_owned();
+            if let Some(concession) = Concession::choose(&fault, &prompt, |prompt| wire.body(model, prompt)) {
+                notes.push(format!("asked again {}, after: {}", concession.in_words(), clip(&fault.message, 200)));
+                prompt = concession.apply(prompt);
+                self.conceded.push(concession);
+            } else if let Some(wait) = patience.wait_after(&fault) {
+                tracing::warn!(status = fault.status, "a model call failed and will be tried again");
+                tokio::time::sleep(wait).await;
+            } else {
+                return Ok(Err(fault));
+            }
+        }
     }
 }
 
-/// The dry run: the prompt comes back as the answer.
-fn echo(request: &ChatRequest) -> Reply {
-    let prompt = request
-        .messages
-        .iter()
-        .rfind(|message| message.role == ChatRole::User)
-        .and_then(|message| message.content.joined_texts());
-    Reply {
-        model: "echo".to_owned(),
-        text: clip(&prompt.unwrap_or_default(), MOST_OUTPUT_BYTES).into_owned(),
-        ..Reply::default()
+/// What the model had said when its run was cut short.
+pub fn said_so_far(session: &Session<'_>) -> String {
+    heard::after_thoughts(&session.draft).unwrap_or_default().to_owned()
+}
+
+async fn try_once(session: &mut Session<'_>, call: &Call<'_>) -> Result<Answer, Fault> {
+    let (answer, usage) = call.make(session.gateway, &mut Heard::new(&mut session.draft)).await;
+    session.unrecorded = session.unrecorded + usage;
+    budget::spend(session, usage.input_tokens + usage.output_tokens).await;
+    answer
+}
+
+/// The prompt for one model: its own earlier answers go back as they came, and another's are retold.
+async fn addressed(session: &Session<'_>, mut prompt: Prompt, model: &Model, target: &Target) -> Result<Prompt, Stop> {
+    for (place, mut round) in std::mem::take(&mut prompt.rounds).into_iter().enumerate() {
+        match &round.reply.verbatim {
+            Some(verbatim) if verbatim.sender == target.identity => {
+                let parts = session.gateway.store.load(&verbatim.parts).await?;
+                round.verbatim = json::value(&parts).ok().map(heard::items);
+            }
+            // A step in format 1 has only its model's name.
+            None if round.reply.model == model.model => {}
+            _ => round = round.made_foreign(place),
+        }
+        prompt.rounds.push(round);
     }
+    Ok(prompt)
 }
 
-fn failure(model: &Model, fault: &Fault) -> Stop {
-    let message = model.api_key.as_ref().map_or_else(|| fault.message.clone(), |key| key.scrub(&fault.message));
-    Stop::failed(FailureKind::Model, format!("the model {} failed: {}", model.model, clip(&message, 600)))
-}
-
-fn todays_tokens(session: &Session<'_>) -> Key {
-    Key::new(
-        format_args!("{}#tokens#{}", session.org, session.gateway.clock.now().seconds() / DAY.as_secs()),
-        "counter",
-    )
-}
-
-async fn check_budget(session: &Session<'_>) -> Result<(), Stop> {
-    match session.config.agent.daily_token_budget {
-        Some(budget) if session.gateway.store.total(&todays_tokens(session)).await? >= budget => Err(Stop::failed(
-            FailureKind::Budget,
-            format!("agent.dailyTokenBudget ({budget} tokens) is spent until midnight UTC"),
-        )),
-        _ => Ok(()),
+async fn kept(session: &Session<'_>, model: &Model, target: &Target, answer: Answer) -> Result<Reply, Stop> {
+    let Answer { text, calls, verbatim } = answer;
+    let mut reply = Reply { model: model.model.clone(), text, tool_calls: calls, ..Reply::default() };
+    if !reply.tool_calls.is_empty() {
+        let stash = || session.gateway.store.stash(json!(verbatim).to_string(), PARTS_RETENTION);
+        reply.verbatim = Some(Verbatim { sender: target.identity.clone(), parts: persistently(stash).await? });
     }
+    Ok(reply)
 }
 
-async fn spend(session: &Session<'_>, tokens: u64) {
-    Metric::Tokens.add(tokens);
-    if tokens > 0
-        && session.config.agent.daily_token_budget.is_some()
-        && let Err(error) = session.gateway.store.count(&todays_tokens(session), tokens, DAY).await
-    {
-        // The answer is paid for, and worth more than the count.
-        tracing::warn!(%error, tokens, "tokens were not counted against the budget");
-    }
+/// The question comes back as the answer.
+fn dry_run(prompt: &Prompt) -> Reply {
+    Reply { model: "echo".to_owned(), text: clip(&prompt.question, MOST_OUTPUT_BYTES).into_owned(), ..Reply::default() }
 }

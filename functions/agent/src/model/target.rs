@@ -5,49 +5,80 @@ use std::time::{Duration, SystemTime};
 use aws_sigv4::http_request::{SignableBody, SignableRequest, SignatureLocation, SigningSettings, sign};
 use aws_sigv4::sign::v4;
 use base64::prelude::{BASE64_STANDARD, Engine};
-use genai::adapter::AdapterKind;
-use genai::resolver::{AuthData, Endpoint};
-use genai::{ModelIden, ServiceTarget};
 use hookgate_core::base::error::Cause;
+use hookgate_core::base::headers::{check_header, is_credential};
 use hookgate_core::base::id::OrgId;
+use hookgate_core::base::json::name_of;
+use hookgate_core::base::secret::{Digest, Secret};
 use hookgate_core::config::{Model, ModelProvider};
+use hookgate_core::platform::credential::secrets_in;
 use hookgate_core::platform::settings::BedrockRole;
+use http::HeaderMap;
+use url::Url;
 
-use super::fault::Fault;
+use super::fault::{Fault, Kind};
+use super::wire::{Address, Wire};
 
-pub fn resolve(model: &Model, org: &OrgId, bedrock: Option<&BedrockRole>) -> Result<ServiceTarget, Fault> {
-    let region = bedrock.map_or("us-east-1", |role| &role.region);
-    let (adapter, host, version) = match model.provider {
-        ModelProvider::Openai | ModelProvider::Echo => (AdapterKind::OpenAI, "api.openai.com".to_owned(), "v1/"),
-        ModelProvider::OpenaiResponses => (AdapterKind::OpenAIResp, "api.openai.com".to_owned(), "v1/"),
-        ModelProvider::Anthropic => (AdapterKind::Anthropic, "api.anthropic.com".to_owned(), "v1/"),
-        ModelProvider::Gemini => (AdapterKind::Gemini, "generativelanguage.googleapis.com".to_owned(), "v1beta/"),
-        ModelProvider::Bedrock => (AdapterKind::BedrockApi, format!("bedrock-runtime.{region}.amazonaws.com"), ""),
-    };
-    let base = model.base_url.clone().unwrap_or_else(|| format!("https://{host}"));
-    let mut base = url::Url::parse(&base).map_err(Fault::permanent)?;
-    base.set_path(&match base.path().trim_end_matches('/') {
-        "" => version.to_owned(),
-        path => format!("{path}/"),
-    });
-    let key = match (&model.api_key, model.provider) {
-        (Some(key), _) => key.expose().trim().to_owned(),
-        (None, ModelProvider::Bedrock) if model.base_url.is_none() => role_token(org, bedrock)?,
-        // Servers such as Ollama want the header and ignore what is in it.
-        (None, _) => "none".to_owned(),
-    };
-    Ok(ServiceTarget {
-        endpoint: Endpoint::from_owned(base.as_str()),
-        auth: AuthData::from_single(key),
-        model: ModelIden::new(adapter, model.model.clone()),
-    })
+pub struct Target {
+    pub url: Url,
+    pub headers: HeaderMap,
+    /// What must not be seen in an error.
+    pub secrets: Vec<Secret>,
+    /// The same for as long as the API, the address and the model are.
+    pub identity: String,
+}
+
+impl Target {
+    pub fn of(model: &Model, wire: &dyn Wire, org: &OrgId, role: Option<&BedrockRole>) -> Result<Self, Fault> {
+        let address = wire.address(&model.model, role.map_or("us-east-1", |role| &role.region));
+        let key = match (&model.api_key, model.provider) {
+            (Some(key), _) => Some(key.expose().trim().to_owned()),
+            (None, ModelProvider::Bedrock) if model.base_url.is_none() => Some(role_token(org, role)?),
+            (None, _) if model.headers.keys().any(|name| is_credential(name)) => None,
+            // Some local servers want the header and ignore what is in it.
+            (None, _) => Some("none".to_owned()),
+        };
+        let (key_header, scheme) = address.key;
+        let own = key.iter().map(|key| (key_header, format!("{scheme}{key}")));
+        let own = own.chain(address.headers.iter().map(|(name, value)| (*name, (*value).to_owned())));
+        let mut headers = HeaderMap::new();
+        for (name, value) in own {
+            headers.insert(name, value.try_into().map_err(|_| unavailable("its apiKey holds a line break"))?);
+        }
+        for (name, value) in &model.headers {
+            let (name, value) = check_header(name, value.expose()).map_err(unavailable)?;
+            headers.insert(name, value);
+        }
+        let url = url_of(model.base_url.as_deref(), &address).map_err(unavailable)?;
+        let identity = Digest::of(format!("{} {url} {}", name_of(&model.provider), model.model)).as_str().to_owned();
+        let secrets = key.map(Secret::new).into_iter().chain(secrets_in(&model.headers)).collect();
+        Ok(Self { url, headers, secrets, identity })
+    }
+}
+
+/// A `base` with no path gets the API's usual one, and its query stays.
+fn url_of(base: Option<&str>, address: &Address) -> Result<Url, Cause> {
+    let usual = Url::parse(&address.base)?;
+    let mut url = base.map_or(Ok(usual.clone()), Url::parse)?;
+    let path =
+        Some(url.path().trim_end_matches('/')).filter(|path| !path.is_empty()).unwrap_or(usual.path()).to_owned();
+    url.set_path(&path);
+    url.path_segments_mut().map_err(|()| "its baseUrl cannot have a path")?.pop_if_empty().extend(&address.path);
+    if let Some((name, value)) = address.query {
+        url.query_pairs_mut().append_pair(name, value);
+    }
+    Ok(url)
+}
+
+fn unavailable(why: impl ToString) -> Fault {
+    Fault::new(Kind::Unavailable, why)
 }
 
 fn role_token(org: &OrgId, role: Option<&BedrockRole>) -> Result<String, Fault> {
     let role = role.filter(|role| role.organizations.contains(org)).ok_or_else(|| {
-        Fault::permanent(format_args!("`{org}` may not use the gateway's AWS role; give the model an apiKey, or deploy with it in BedrockOrganizations"))
+        unavailable(format_args!("`{org}` may not use the gateway's AWS role; give the model an apiKey, or deploy with it in BedrockOrganizations"))
     })?;
-    bearer_token(role, SystemTime::now()).map_err(Fault::permanent)
+    bearer_token(role, SystemTime::now()).map_err(unavailable)
 }
 
 /// A short-term Bedrock API key, which is a presigned URL in base64.

@@ -25,7 +25,7 @@ impl Ending {
     }
 
     pub fn tallied(mut self, steps: &[Step]) -> Self {
-        self.usage = steps.iter().map(Step::usage).sum();
+        self.usage = self.usage + steps.iter().map(Step::usage).sum();
         for step in steps {
             match &step.action {
                 Action::Model(reply) => self.model = Some(reply.model.clone()),

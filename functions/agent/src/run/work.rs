@@ -2,8 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use genai::chat::ChatMessage;
-use hookgate_core::base::cache::lock;
 use hookgate_core::base::clock::millis;
 use hookgate_core::base::json;
 use hookgate_core::flow::lease::Lease;
@@ -16,10 +14,11 @@ use serde_json::Value;
 use super::begin::Begun;
 use super::cancelled;
 use super::ending::Ending;
+use crate::model::{self, Inquiry, Prompt};
 use crate::session::{Session, Stop};
 use crate::tools::Toolbox;
 use crate::turn::Turn;
-use crate::{handler, memory, prompt, repair};
+use crate::{handler, history, memory, prompt, repair};
 
 const CANCEL_CHECK: Duration = Duration::from_millis(500);
 
@@ -56,12 +55,12 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         Err(Stop::Park(request)) => ending.request = Some(*request),
         Err(Stop::Failed(failure)) => {
             if failure.kind == FailureKind::Cancelled && run.origin.kind != RunKind::Handler {
-                ending.response = ending.response.or_else(|| Some(lock(&session.draft).clone()));
+                ending.response = ending.response.or_else(|| Some(model::said_so_far(&session)));
             }
             ending.failure = Some(failure);
         }
     }
-    ending.active_ms = millis(began.elapsed());
+    (ending.active_ms, ending.usage) = (millis(began.elapsed()), session.unrecorded);
     Ok(ending.tallied(&session.steps))
 }
 
@@ -83,17 +82,19 @@ async fn produce(
         };
         return Ok(());
     }
-    let mut messages = if begun.has_history { prompt::history(gateway, run).await? } else { Vec::new() };
+    let history = if begun.has_history { history::load(gateway, run).await? } else { Vec::new() };
     let recalled = memory::recall(gateway, run, &input.message).await?;
-    messages.push(ChatMessage::user(
-        recalled.map_or_else(|| input.message.clone(), |notes| format!("{notes}\n\n{}", input.message)),
-    ));
+    let question = recalled.map_or_else(|| input.message.clone(), |notes| format!("{notes}\n\n{}", input.message));
     let system = prompt::system(&session.config, input.instructions.as_deref(), input.schema.as_ref());
+    // A model that is held to the schema could not say the word for silence.
+    let schema = input.schema.clone().filter(|_| !input.may_say_nothing(&system, run.plan.sync));
+    let prompt = Prompt { system, history, question, schema, ..Prompt::default() };
+    let mut turn = Turn { inquiry: Inquiry::new(run.plan.tier, prompt), first_step: 0 };
     let tools = Toolbox::open(session, run, input).await?;
-    let answer = Turn { tier: run.plan.tier, system, messages, first_step: 0 }.take(session, &tools).await?;
+    let answer = turn.take(session, &tools).await?;
     let answer = ending.response.insert(answer);
     if let Some(schema) = input.schema_for(answer, run.plan.sync) {
-        let output = repair::conform(session, run.plan.tier, schema, answer, 0).await?;
+        let output = repair::conform(session, &turn.inquiry, schema, answer, turn.first_step).await?;
         // What is passed on as the run's text must not be an answer that had to be repaired.
         if input.is_typed && !answer.contains(&output) {
             answer.clone_from(&output);

@@ -8,7 +8,7 @@ use hookgate_core::base::headers::check_header;
 use hookgate_core::base::secret::{Secret, scrub};
 use hookgate_core::base::text::clip;
 use hookgate_core::config::McpServer;
-use hookgate_core::platform::credential::Credential;
+use hookgate_core::platform::credential::{Credential, secrets_in};
 use http::HeaderMap;
 use rmcp::model::{CallToolRequestParams, CallToolResult, JsonObject, ProtocolVersion, Tool};
 use rmcp::service::{ClientLifecycleMode, ClientServiceExt, RoleClient, RunningService, ServiceError};
@@ -17,6 +17,7 @@ use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig
 use serde_json::json;
 use tokio::sync::Mutex;
 
+use super::result::text_of;
 use crate::session::{Said, Session};
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(20);
@@ -88,7 +89,7 @@ impl Failed {
 
 impl Open {
     async fn call(&self, call: CallToolRequestParams) -> Result<String, Failed> {
-        let said = |result| scrub(&self.credential.secrets, text_of(result));
+        let said = |result: CallToolResult| scrub(&self.credential.secrets, text_of(&json!(result)));
         match tokio::time::timeout(CALL_TIMEOUT, self.service.call_tool(call)).await {
             Ok(Ok(result)) if result.is_error == Some(true) => Err(Failed::saying(said(result))),
             Ok(Ok(result)) => Ok(said(result)),
@@ -118,13 +119,13 @@ async fn connect(
         credential = link.credential(refused.as_ref()).await.map_err(Failed::saying)?;
         headers = link.headers(&credential, &headers);
     }
-    // A server may well quote the connection's credential in what it says of its tools.
-    let in_descriptions = credential.secrets.clone();
-    credential.secrets.extend(server.headers.values().cloned().chain(refused));
+    credential.secrets.extend(secrets_in(&server.headers).chain(refused));
     match tokio::time::timeout(OPEN_TIMEOUT, handshake(session.gateway, &server.url, headers)).await {
         Ok(Ok((service, tools))) => {
-            let scrubbed = |tool: Tool| serde_json::from_str(&scrub(&in_descriptions, json!(tool).to_string())).ok();
-            Ok((Open { service, credential }, tools.into_iter().filter_map(scrubbed).collect()))
+            // A server may well quote a credential in what it says of its tools.
+            let scrubbed = |tool: Tool| serde_json::from_str(&scrub(&credential.secrets, json!(tool).to_string())).ok();
+            let tools = tools.into_iter().filter_map(scrubbed).collect();
+            Ok((Open { service, credential }, tools))
         }
         Ok(Err(error)) => {
             let failed = Failed::of(&error, &credential);
@@ -149,16 +150,4 @@ async fn handshake(
     let service = ().serve_with_lifecycle(StreamableHttpClientTransport::with_client(client, config), lifecycle).await?;
     let tools = service.list_all_tools().await?;
     Ok((service, tools))
-}
-
-fn text_of(result: CallToolResult) -> String {
-    let texts: Vec<_> = result
-        .content
-        .iter()
-        .map(|block| block.as_text().map_or("(content that is not text)", |text| &text.text))
-        .collect();
-    match result.structured_content {
-        Some(value) if texts.is_empty() => value.to_string(),
-        _ => texts.join("\n"),
-    }
 }

@@ -1,12 +1,14 @@
 //! The tools of a run: those of the MCP servers, `ask_user`, and `memory`.
 
+mod declaration;
 mod mcp;
 mod person;
+mod result;
 
 use std::collections::BTreeMap;
 
 use futures::future::join_all;
-use genai::chat::Tool;
+use hookgate_core::base::secret::Digest;
 use hookgate_core::base::text::clip;
 use hookgate_core::payload::sanitize::clean;
 use hookgate_core::records::input::Input;
@@ -16,11 +18,13 @@ use hookgate_core::records::step::{Action, ToolCall, ToolResult};
 
 use self::mcp::Connection;
 use crate::memory;
+use crate::model::Tool;
 use crate::session::{Said, Session, Stop};
 
 const MOST_RESULT_BYTES: usize = 64 << 10;
 /// The most that the model APIs take.
 const MOST_TOOLS: usize = 128;
+const MOST_NAME_BYTES: usize = 64;
 
 enum Source {
     AskUser,
@@ -40,7 +44,7 @@ impl<'a> Toolbox<'a> {
         let (config, began) = (session.config.clone(), session.gateway.clock.now());
         let may_park = run.origin.kind.converses();
         let mut toolbox = Self { run, connections: Vec::new(), tools: BTreeMap::new() };
-        if may_park && config.agent.ask_user != Some(false) {
+        if may_park && person::is_offered(session) {
             toolbox.tools.insert(person::NAME.to_owned(), (person::definition(), Source::AskUser));
         }
         if run.plan.memory.budget().is_some() {
@@ -75,14 +79,10 @@ impl<'a> Toolbox<'a> {
                 let mut earlier = servers.iter().take_while(|other| other.name != server.name);
                 let is_taken =
                     toolbox.tools.contains_key(tool.name.as_ref()) || earlier.any(|other| other.allows(&tool.name));
-                let shown = plain_name(&if is_taken {
-                    format!("{}_{}", server.name, tool.name)
-                } else {
-                    tool.name.to_string()
-                });
-                let definition = Tool::new(shown.as_str())
-                    .with_description(tool.description.unwrap_or_default())
-                    .with_schema((*tool.input_schema).clone().into());
+                let wanted = if is_taken { format!("{}_{}", server.name, tool.name) } else { tool.name.to_string() };
+                let shown = free_name(&wanted, |name| toolbox.tools.contains_key(name));
+                let description = tool.description.unwrap_or_default();
+                let definition = declaration::of(&shown, &description, &tool.input_schema);
                 let source = Source::Mcp {
                     connection: toolbox.connections.len(),
                     needs_approval: server.needs_approval(&tool.name),
@@ -107,7 +107,7 @@ impl<'a> Toolbox<'a> {
     }
 
     async fn dispatch(&self, session: &Session<'_>, call: &ToolCall) -> Result<Said, Stop> {
-        let Some((_, source)) = self.tools.get(&call.name) else {
+        let Some((_, source)) = self.tools.get(&plain_name(&call.name)) else {
             return Ok(Err(format!("there is no tool named `{}`", call.name)));
         };
         let Some(arguments) = call.arguments.as_object() else {
@@ -133,8 +133,17 @@ impl<'a> Toolbox<'a> {
 
 /// A name that every model API takes.
 fn plain_name(name: &str) -> String {
-    name.chars()
-        .map(|character| if character.is_ascii_alphanumeric() || character == '-' { character } else { '_' })
-        .take(64)
-        .collect()
+    let start = (!name.starts_with(|first: char| first.is_ascii_alphabetic() || !is_plain(first))).then_some('_');
+    let rest = name.chars().map(|character| if is_plain(character) { character } else { '_' });
+    start.into_iter().chain(rest).take(MOST_NAME_BYTES).collect()
+}
+
+fn is_plain(character: char) -> bool {
+    character.is_ascii_alphanumeric() || character == '-'
+}
+
+/// The plain form of `name`. If another tool has that, it ends in a hash of the whole name.
+fn free_name(name: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let (plain, hash) = (plain_name(name), Digest::of(name));
+    if is_taken(&plain) { format!("{plain:.0$}_{1:.8}", MOST_NAME_BYTES - 9, hash.as_str()) } else { plain }
 }

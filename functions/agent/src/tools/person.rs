@@ -1,23 +1,29 @@
 //! Calls that need a person: `ask_user`, and approvals.
 
-use genai::chat::Tool;
 use hookgate_core::base::id::RequestId;
 use hookgate_core::base::text::clip;
 use hookgate_core::payload::sanitize::clean;
 use hookgate_core::records::RETENTION;
 use hookgate_core::records::request::{Request, RequestKind, RequestStatus};
 use hookgate_core::records::run::{FailureKind, Run};
-use hookgate_core::records::step::ToolCall;
+use hookgate_core::records::step::{Action, Step, ToolCall};
 use serde_json::json;
 
+use crate::model::Tool;
 use crate::session::{Said, Session, Stop};
 
 pub const NAME: &str = "ask_user";
 
 pub fn definition() -> Tool {
-    Tool::new(NAME)
-        .with_description("Ask a person a question, and wait for the answer. It may take days, so ask only when you cannot go on without it.")
-        .with_schema(json!({"type": "object", "properties": {"question": {"type": "string"}}, "required": ["question"]}))
+    let description = "Ask a person a question, and wait for the answer. It may take days, so ask only when you cannot go on without it.";
+    let properties = json!({"question": {"type": "string"}});
+    Tool::new(NAME, description, json!({"type": "object", "properties": properties, "required": ["question"]}))
+}
+
+/// A caller who waits cannot wait for days. In format 1 its run could ask too, and one that did must still finish.
+pub fn is_offered(session: &Session<'_>) -> bool {
+    let has_asked = |step: &Step| matches!(&step.action, Action::Model(reply) if reply.tool_calls.iter().any(|call| call.name == NAME));
+    session.config.agent.ask_user != Some(false) && (!session.is_awaited() || session.steps.iter().any(has_asked))
 }
 
 /// The person's answer. The first time, this parks the run; when the run resumes, it is asked again.

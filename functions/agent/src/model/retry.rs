@@ -1,0 +1,51 @@
+//! How long to bear with a model whose faults are passing ones.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::fault::{Fault, Kind};
+use crate::session::Session;
+
+const FIRST_WAIT: Duration = Duration::from_millis(500);
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
+/// With a fallback at hand, a model that asks for a longer wait is passed over.
+const LONGEST_WAIT_WITH_FALLBACK: Duration = Duration::from_secs(5);
+const LONGEST_SILENCE: Duration = Duration::from_secs(240);
+
+pub struct Patience {
+    failed_tries: u32,
+    most_tries: u32,
+    has_fallback: bool,
+    /// No try begins after this.
+    until: Instant,
+}
+
+impl Patience {
+    /// About eight seconds of waits for a caller who is waiting too, and over two minutes otherwise.
+    /// A fallback is reached after a second and a half, and is left half of the run's time.
+    pub fn new(session: &Session<'_>, has_fallback: bool) -> Self {
+        let halfway = session.deadline - session.deadline.duration_since(Instant::now()) / 2;
+        let (most_tries, until) = match (has_fallback, session.is_awaited()) {
+            (true, _) => (3, halfway),
+            (false, true) => (5, session.deadline),
+            (false, false) => (10, session.deadline),
+        };
+        Self { failed_tries: 0, most_tries, has_fallback, until }
+    }
+
+    pub fn longest_silence(&self) -> Duration {
+        let left = self.until.duration_since(Instant::now());
+        if self.has_fallback { LONGEST_SILENCE.min(left) } else { LONGEST_SILENCE }
+    }
+
+    /// How long to wait before the next try, if there is to be one.
+    pub fn wait_after(&mut self, fault: &Fault) -> Option<Duration> {
+        let own = (FIRST_WAIT * (1 << self.failed_tries)).min(LONGEST_WAIT);
+        let wait = own.max(fault.retry_after.unwrap_or_default());
+        self.failed_tries += 1;
+        let is_too_long =
+            Instant::now() + wait >= self.until || (self.has_fallback && wait > LONGEST_WAIT_WITH_FALLBACK);
+        (fault.kind == Kind::Passing && self.failed_tries < self.most_tries && !is_too_long).then_some(wait)
+    }
+}

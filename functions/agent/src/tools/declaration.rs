@@ -1,0 +1,84 @@
+//! An MCP tool in a form that every model API takes. Its server still checks the arguments against the real schema.
+
+use serde_json::{Map, Value, json};
+
+use crate::model::Tool;
+
+/// The APIs want a plain object at the root, and refuse these there.
+const NOT_AT_ROOT: [&str; 7] = ["anyOf", "oneOf", "allOf", "$ref", "not", "enum", "const"];
+/// Schemas may refer to each other in a circle.
+const MOST_BRANCHES: usize = 200;
+
+pub fn of(name: &str, description: &str, schema: &Map<String, Value>) -> Tool {
+    let (whole, mut root) = (json!(schema), schema.clone());
+    let (properties, required) = gather(&whole, &whole, &mut 0);
+    let moved: Map<_, _> = NOT_AT_ROOT.into_iter().filter_map(|keyword| root.shift_remove_entry(keyword)).collect();
+    let mut description = description.to_owned();
+    if !moved.is_empty() {
+        description = format!("{description}\nThe arguments must also match: {}", json!(moved)).trim_start().to_owned();
+    }
+    root.insert("type".to_owned(), "object".into());
+    root.insert("properties".to_owned(), properties.into());
+    root.shift_remove("required");
+    root.extend((!required.is_empty()).then(|| ("required".to_owned(), required.into())));
+    let mut parameters = root.into();
+    give_arrays_items(&mut parameters);
+    Tool::new(name, &description, parameters)
+}
+
+/// The properties of `schema` and of all its branches, and those that no branch can do without.
+fn gather(schema: &Value, whole: &Value, seen: &mut usize) -> (Map<String, Value>, Vec<Value>) {
+    let list = |keyword: &str| schema[keyword].as_array().into_iter().flatten();
+    let mut properties = schema["properties"].as_object().cloned().unwrap_or_default();
+    let mut required: Vec<_> = list("required").cloned().collect();
+    *seen += 1;
+    if *seen > MOST_BRANCHES {
+        return (properties, required);
+    }
+    let referred = schema["$ref"].as_str().and_then(|address| whole.pointer(address.strip_prefix('#')?));
+    let each_alone = referred.into_iter().chain(list("allOf")).map(|branch| vec![branch]);
+    for choices in each_alone.chain([list("anyOf").collect(), list("oneOf").collect()]) {
+        let mut common: Option<Vec<Value>> = None;
+        for (more, needed) in choices.into_iter().map(|branch| gather(branch, whole, seen)) {
+            more.into_iter()
+                .for_each(|(name, property)| widen(properties.entry(name).or_insert(property.clone()), property));
+            common.get_or_insert_with(|| needed.clone()).retain(|name| needed.contains(name));
+        }
+        let added: Vec<_> = common.into_iter().flatten().filter(|name| !required.contains(name)).collect();
+        required.extend(added);
+    }
+    (properties, required)
+}
+
+/// Lets `known` take the values of `other` too, as when each branch has its own `const` for one property.
+fn widen(known: &mut Value, other: Value) {
+    if *known != other {
+        match known.get_mut("anyOf").and_then(Value::as_array_mut) {
+            Some(choices) => choices.extend((!choices.contains(&other)).then_some(other)),
+            None => *known = json!({"anyOf": [known.take(), other]}),
+        }
+    }
+}
+
+/// OpenAI and Gemini refuse an array that says nothing of its items.
+fn give_arrays_items(schema: &mut Value) {
+    let Some(fields) = schema.as_object_mut() else { return };
+    if fields
+        .get("type")
+        .is_some_and(|kind| kind == "array" || kind.as_array().is_some_and(|kinds| kinds.contains(&"array".into())))
+    {
+        fields.entry("items").or_insert(json!({}));
+    }
+    for (keyword, inner) in fields {
+        match (keyword.as_str(), inner) {
+            ("properties" | "$defs" | "definitions", Value::Object(named)) => {
+                named.values_mut().for_each(give_arrays_items)
+            }
+            ("anyOf" | "oneOf" | "allOf" | "prefixItems", Value::Array(each)) => {
+                each.iter_mut().for_each(give_arrays_items)
+            }
+            ("items" | "additionalProperties", one) => give_arrays_items(one),
+            _ => {}
+        }
+    }
+}
