@@ -126,7 +126,7 @@ async fn the_makers_sdks_take_our_requests_to_their_models_and_refuse_changed_on
         ask(&gate, json!({"chatId": "c", "responseJsonSchema": native::schema()})).await.expect(200);
         requests.extend(model.asked().into_iter().map(|asked| json!([api.provider(), asked.0])));
     }
-    let changed = json!(requests).to_string().replace(r#"{"role":"user","#, r#"{"role":"user","mood":1,"#);
+    let changed = json!(requests).to_string().replace(r#""role":"user","#, r#""role":"user","mood":1,"#);
     assert_eq!(exchange("models.py", &json!(requests)), json!(vec![(); 24]));
     let complaints = exchange("models.py", &serde_json::from_str(&changed).unwrap());
     assert_eq!(complaints.as_array().unwrap().iter().filter(|one| one.is_string()).count(), 24);

@@ -29,7 +29,7 @@ pub struct Agent {
     /// How long a request waits for a person; seven days if omitted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub request_timeout_seconds: Option<u32>,
-    /// Whether the agent gets the `ask_user` tool; on if omitted.
+    /// Whether a run that nobody waits for gets the `ask_user` tool. If omitted, it does wherever its model allows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ask_user: Option<bool>,
     pub mcp_servers: Vec<McpServer>,

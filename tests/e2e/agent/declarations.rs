@@ -3,7 +3,7 @@
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
-use super::{ask, calling, gate_on};
+use super::{ask, calling, gate_on, rejected};
 
 fn tool(name: &str, schema: Value) -> Value {
     json!({"name": name, "description": "Does it.", "inputSchema": schema})
@@ -146,4 +146,19 @@ async fn only_a_run_that_nobody_waits_for_can_ask_a_person() {
     gate.hook("agent", json!({"message": "hi"})).await.expect(202);
     gate.list_of("/requests", 1).await;
     assert_eq!(model.asked().iter().map(|asked| asked.tools().len()).collect::<Vec<_>>(), [0, 0, 1]);
+}
+
+#[tokio::test]
+async fn a_model_that_takes_no_tools_does_without_ask_user_but_never_without_those_of_the_config() {
+    let model =
+        Model::start(
+            |asked| if asked.tools().is_empty() { Say::text("Done.") } else { rejected("m does not support tools") },
+        )
+        .await;
+    let cases =
+        [(json!({}), "completed"), (json!({"askUser": true}), "failed"), (McpServer::start().await.config(), "failed")];
+    for (agent, status) in cases {
+        let gate = Gate::start(json!({"models": model.config(), "agent": agent})).await;
+        assert_eq!(gate.finished(&gate.hook("agent", json!({"message": "hi"})).await.run_id()).await["status"], status);
+    }
 }

@@ -148,3 +148,14 @@ async fn a_handlers_question_has_its_schema_in_the_field_too() {
     let run = gate.finished(&gate.hook("sort", json!({})).await.run_id()).await;
     assert_eq!((run["output"].to_string().as_str(), native(Api::Chat, &model.asked()[0])), (GOOD, schema()));
 }
+
+#[tokio::test]
+async fn ask_user_gives_way_to_the_schema_unless_the_config_asks_for_it() {
+    for (ask_user, has_field) in [(None, true), (Some(true), false)] {
+        let hook = json!({"name": "sort", "action": "agent", "outputSchema": schema()});
+        let over = json!({"webhooks": {"mappings": [hook]}, "agent": {"askUser": ask_user}});
+        let (gate, model) = gate_on(Api::Chat, [Say::text(GOOD)], over).await;
+        gate.finished(&gate.hook("sort", json!({})).await.run_id()).await;
+        assert_eq!((which_had_it(Api::Chat, &model), model.asked()[0].tools()), (vec![has_field], vec!["ask_user"]));
+    }
+}

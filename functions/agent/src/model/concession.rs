@@ -27,6 +27,7 @@ const TOO_LONG: [&str; 9] = [
 #[derive(Debug, Clone, PartialEq)]
 pub enum Concession {
     Tool(String),
+    SpareTools,
     Extras,
     PaddedReasoning,
     Schema,
@@ -57,6 +58,7 @@ impl Concession {
             (Self::OlderImages, says(&["image", "multimodal", "vision"])),
             (Self::OlderHistory, is_too_long),
             (Self::Schema, says(&["response_format", "grammar"])),
+            (Self::SpareTools, says(&["support tool", "tool use", "tool choice", "tool calling", "tools param"])),
         ];
         let named = named.into_iter().filter(|(_, is_named)| *is_named).map(|(concession, _)| concession);
         let mut candidates: Vec<_> = tool.map(|tool| Self::Tool(tool.name.clone())).into_iter().chain(named).collect();
@@ -69,6 +71,7 @@ impl Concession {
     pub fn apply(&self, mut prompt: Prompt) -> Prompt {
         match self {
             Self::Tool(name) => prompt.tools.retain(|tool| tool.name != *name),
+            Self::SpareTools => prompt.tools.retain(|tool| !tool.is_spare),
             Self::Extras => prompt.is_bare = true,
             Self::PaddedReasoning => prompt.pads_reasoning = true,
             Self::Schema => prompt.schema = None,
@@ -94,6 +97,7 @@ impl Concession {
     pub fn in_words(&self) -> String {
         match self {
             Self::Tool(name) => return format!("without the tool {name}"),
+            Self::SpareTools => "without the tool ask_user",
             Self::Extras => "without cache marks or other optional fields",
             Self::PaddedReasoning => "with reasoning_content on each earlier answer",
             Self::Schema => "without the schema's own field",

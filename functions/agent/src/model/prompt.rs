@@ -41,6 +41,8 @@ pub struct Tool {
     pub description: String,
     /// The JSON Schema of its arguments.
     pub parameters: Value,
+    /// No config asked for it, so it gives way to a schema, and to a model that takes no tools.
+    pub is_spare: bool,
 }
 
 /// An answer that called tools, and their results.
@@ -92,7 +94,7 @@ impl Message {
 
 impl Tool {
     pub fn new(name: &str, description: &str, parameters: Value) -> Self {
-        Self { name: name.to_owned(), description: filled(description, name).to_owned(), parameters }
+        Self { name: name.to_owned(), description: filled(description, name).to_owned(), parameters, is_spare: false }
     }
 }
 

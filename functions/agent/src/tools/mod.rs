@@ -44,8 +44,8 @@ impl<'a> Toolbox<'a> {
         let (config, began) = (session.config.clone(), session.gateway.clock.now());
         let may_park = run.origin.kind.converses();
         let mut toolbox = Self { run, connections: Vec::new(), tools: BTreeMap::new() };
-        if may_park && person::is_offered(session) {
-            toolbox.tools.insert(person::NAME.to_owned(), (person::definition(), Source::AskUser));
+        if may_park && let Some(definition) = person::definition(session) {
+            toolbox.tools.insert(person::NAME.to_owned(), (definition, Source::AskUser));
         }
         if run.plan.memory.budget().is_some() {
             toolbox.tools.insert(memory::tool::NAME.to_owned(), (memory::tool::definition(), Source::Memory));

@@ -14,16 +14,17 @@ use crate::session::{Said, Session, Stop};
 
 pub const NAME: &str = "ask_user";
 
-pub fn definition() -> Tool {
-    let description = "Ask a person a question, and wait for the answer. It may take days, so ask only when you cannot go on without it.";
-    let properties = json!({"question": {"type": "string"}});
-    Tool::new(NAME, description, json!({"type": "object", "properties": properties, "required": ["question"]}))
-}
-
-/// A caller who waits cannot wait for days. In format 1 its run could ask too, and one that did must still finish.
-pub fn is_offered(session: &Session<'_>) -> bool {
+/// `None` for a caller who waits, and cannot do so for days. A run that asked in format 1 must still finish.
+pub fn definition(session: &Session<'_>) -> Option<Tool> {
     let has_asked = |step: &Step| matches!(&step.action, Action::Model(reply) if reply.tool_calls.iter().any(|call| call.name == NAME));
-    session.config.agent.ask_user != Some(false) && (!session.is_awaited() || session.steps.iter().any(has_asked))
+    let wanted = session.config.agent.ask_user;
+    if wanted == Some(false) || (session.is_awaited() && !session.steps.iter().any(has_asked)) {
+        return None;
+    }
+    let description = "Ask a person a question, and wait for the answer. It may take days, so ask only when you cannot go on without it.";
+    let parameters =
+        json!({"type": "object", "properties": {"question": {"type": "string"}}, "required": ["question"]});
+    Some(Tool { is_spare: wanted.is_none(), ..Tool::new(NAME, description, parameters) })
 }
 
 /// The person's answer. The first time, this parks the run; when the run resumes, it is asked again.

@@ -95,6 +95,8 @@ fn responses(body: &Value, own: &str) -> Verdict {
                 demand(has_reasoned || !came_with_thought(&item["call_id"]), "a call lacks its reasoning item")?;
             }
             "function_call_output" => has_reasoned = false,
+            // As llama.cpp's server does.
+            "" => return Err("cannot determine type of 'item'".to_owned()),
             _ => {}
         }
     }

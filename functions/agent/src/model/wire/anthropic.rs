@@ -104,7 +104,7 @@ fn message(message: &Message) -> Value {
     json!({"role": message.role, "content": content})
 }
 
-fn tool(Tool { name, description, parameters }: &Tool) -> Value {
+fn tool(Tool { name, description, parameters, .. }: &Tool) -> Value {
     json!({"name": name, "description": description, "input_schema": parameters})
 }
 

@@ -100,7 +100,7 @@ fn message(message: &Message) -> Value {
 
 /// Bedrock refuses calls in a request with no tools, so those of a server that has gone away stay declared.
 fn tools(prompt: &Prompt) -> Value {
-    let tool = |Tool { name, description, parameters }: &Tool| json!({"toolSpec": {"name": name, "description": description, "inputSchema": {"json": parameters}}});
+    let tool = |Tool { name, description, parameters, .. }: &Tool| json!({"toolSpec": {"name": name, "description": description, "inputSchema": {"json": parameters}}});
     if !prompt.tools.is_empty() {
         return prompt.tools.iter().map(tool).collect();
     }

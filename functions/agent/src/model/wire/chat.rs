@@ -32,7 +32,7 @@ impl Wire for ChatCompletions {
             merge(message, "message", json!({"reasoning_content": ""}));
         }
         // Ollama and vLLM hold every token to the schema, so that no tool could be called.
-        let schema = prompt.schema.as_ref().filter(|_| prompt.tools.is_empty());
+        let schema = prompt.schema.as_ref().filter(|_| prompt.tools.iter().all(|tool| tool.is_spare));
         let is_openais = model.base_url.is_none() || REASONERS.iter().any(|start| model.model.starts_with(start));
         pruned(json!({
             "model": model.model,
@@ -96,7 +96,7 @@ fn message(message: &Message) -> Value {
     json!({"role": message.role, "content": content})
 }
 
-fn tool(Tool { name, description, parameters }: &Tool) -> Value {
+fn tool(Tool { name, description, parameters, .. }: &Tool) -> Value {
     json!({"type": "function", "function": {"name": name, "description": description, "parameters": parameters}})
 }
 

@@ -93,7 +93,7 @@ fn content(message: &Message) -> Value {
     json!({"role": role, "parts": message.parts.iter().map(part).collect::<Value>()})
 }
 
-fn tool(Tool { name, description, parameters }: &Tool) -> Value {
+fn tool(Tool { name, description, parameters, .. }: &Tool) -> Value {
     json!({"name": name, "description": description, "parametersJsonSchema": parameters})
 }
 

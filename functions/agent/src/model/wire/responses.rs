@@ -79,16 +79,16 @@ fn message(message: &Message) -> Value {
         }
     };
     let content = message.as_text().map_or_else(|| message.parts.iter().map(part).collect(), Value::from);
-    json!({"role": message.role, "content": content})
+    json!({"type": "message", "role": message.role, "content": content})
 }
 
 /// Without `strict: false`, the API may make optional arguments required.
-fn tool(Tool { name, description, parameters }: &Tool) -> Value {
+fn tool(Tool { name, description, parameters, .. }: &Tool) -> Value {
     json!({"type": "function", "name": name, "description": description, "parameters": parameters, "strict": false})
 }
 
 fn retold(round: &Round) -> Vec<Value> {
-    let said = round.text().map(|text| json!({"role": "assistant", "content": text}));
+    let said = round.text().map(|text| json!({"type": "message", "role": "assistant", "content": text}));
     let call = |(call, arguments): (&ToolCall, Value)| json!({"type": "function_call", "call_id": call.id, "name": call.name, "arguments": arguments.to_string()});
     said.into_iter().chain(round.calls().map(call)).collect()
 }
