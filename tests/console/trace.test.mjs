@@ -127,3 +127,10 @@ scenario("the overview charts what the gateway counted", async (page) => {
   await page.titled("Runs");
   assert.equal(await page.locator(".row-link").count(), totals.failedRuns);
 });
+
+scenario("a trace says why the fallback answered, and what the run cost", async (page) => {
+  const { runId } = JSON.parse((await gateway.hook("agent", { message: "Hello", model: "smart" })).text);
+  await open(page, `/runs/${runId}`);
+  await page.shows("Fell back, since the model retired failed: HTTP 404: <b>gone</b>");
+  await page.shows("smart · 412 tokens in, 37 out · $0.001791");
+});

@@ -28,6 +28,8 @@ class Model:
     def answer(self, request: Message) -> Message:
         self.requests.append(request)
         self.may_answer.wait()
+        if request.json()["model"] == "retired":
+            return Message({}, b'{"error": {"message": "there is no such model"}}', status=404)
         script = next((script for cue, script in reversed(self.scripts.items()) if cue.encode() in request.body), None)
         if script is None:
             return Message({}, b'{"error": {"message": "no script has a cue in this request"}}', status=400)

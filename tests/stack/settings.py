@@ -33,10 +33,12 @@ def config(model: str, receiver: str) -> dict[str, Any]:
     review |= {"action": "handler", "handler": {"source": REVIEWER}, "connections": ["github"]}
     mappings = [pushes, github, review]
     issues = {"name": "issues", "url": f"{receiver}/issues", "events": ["github.*"]}
+    balanced = {"provider": "openai", "model": "scripted", "baseUrl": model, "apiKey": MODEL_KEY}
+    smart = balanced | {"model": "retired", "headers": {"api-key": MODEL_KEY}, "fallback": "balanced"}
     return {
         "webhooks": {"enabled": True, "token": TOKEN, "callbackSecret": SIGNING_SECRET, "mappings": mappings},
         "connections": {"github": {"baseUrl": f"{receiver}/github", "auth": {"bearer": GITHUB_TOKEN}}},
-        "models": {"balanced": {"provider": "openai", "model": "scripted", "baseUrl": model, "apiKey": MODEL_KEY}},
+        "models": {"balanced": balanced | {"price": {"input": 1, "output": 2}}, "smart": smart},
         "agent": {"dailyTokenBudget": 1_000_000},
         "endpoints": [issues | {"format": "standard", "secret": SIGNING_SECRET}],
     }

@@ -4,7 +4,7 @@ import json
 
 from loopback import eventually
 from outside import tool_call
-from settings import BEARER
+from settings import BEARER, MODEL_KEY
 
 HANDLER = """
 export default async ({ ctx, input }) => {
@@ -28,6 +28,20 @@ def test_a_question_parks_the_run_until_a_person_answers(stack, model, receiver)
     [callback] = receiver.gets("/deploys")
     assert callback.json()["response"] == "Deployed."
     assert "eu-north-1" in model.asked("Deploy the site")[-1]
+
+
+def test_a_fallback_gets_its_long_reasoning_back_after_a_pause_and_the_run_shows_its_cost(stack, model):
+    reasoning = "Hm. " * 50_000
+    model.script("Plan the move", tool_call("ask_user", question="When?") | {"reasoning_content": reasoning}, "Monday.")
+    task = {"message": "Plan the move.", "model": "smart"}
+    path = f"/runs/{stack.request('POST', '/api/hooks/agent', task, BEARER).json()['runId']}"
+    request = eventually("a question", lambda: stack.api("GET", path)["requestId"])
+    stack.api("POST", f"/requests/{request}/resolve", {"text": "Soon."})
+
+    eventually("the answer", lambda: stack.api("GET", path)["response"] == "Monday.")
+    assert [reasoning in body for body in model.asked("Plan the move")] == [False, False, False, True]
+    assert model.requests[-2].headers["api-key"] == MODEL_KEY
+    assert stack.api("GET", path)["usage"]["cost"] == 0.000044
 
 
 def test_an_automation_is_pushed_provisioned_fired_and_run_now(stack, model, receiver):

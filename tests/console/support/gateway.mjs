@@ -17,7 +17,10 @@ export async function startGateway(peers, mappings = []) {
   const folder = await mkdtemp(join(tmpdir(), "hookgate-console-"));
   const config = {
     webhooks: { enabled: true, token: TOKEN, mappings },
-    models: { balanced: { provider: "openai", model: "scripted", baseUrl: `${peers.url}/v1` } },
+    models: {
+      balanced: { provider: "openai", model: "scripted", baseUrl: `${peers.url}/v1`, price: { input: 3, output: 15 } },
+      smart: { provider: "openai", model: "retired", baseUrl: `${peers.url}/v1`, fallback: "balanced" },
+    },
     agent: { mcpServers: [{ name: "ops", url: `${peers.url}/mcp`, tools: ["restart"], requireApproval: ["restart"] }] },
   };
   await writeFile(join(folder, "hookgate.json"), JSON.stringify(config));

@@ -65,6 +65,7 @@ function serveModel(request, response) {
   if (JSON.stringify(request.messages.at(-1)).includes("Overlong")) {
     return response.writeHead(400).end('{"error": {"message": "the prompt is too long"}}');
   }
+  if (request.model === "retired") return response.writeHead(404).end('{"error": {"message": "<b>gone</b>"}}');
   const delta = answer(request);
   const chunks = [
     { choices: [{ index: 0, delta }] },

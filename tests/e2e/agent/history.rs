@@ -136,3 +136,18 @@ async fn an_image_that_a_model_cannot_read_becomes_a_note_and_the_rest_of_the_ch
         );
     }
 }
+
+#[tokio::test]
+async fn after_a_filter_there_is_one_more_try_with_no_history() {
+    let model =
+        Model::start(|asked| if asked.0.to_string().contains("poison") { filtered() } else { Say::text("Fine.") })
+            .await;
+    let gate = Gate::start(json!({"models": model.config()})).await;
+    for message in ["one", "two", "three"] {
+        say(&gate, message).await.expect(200);
+    }
+    say(&gate, "poison").await.expect(502);
+    post(&gate, json!({"content": "poison that no run has failed on", "run": false})).await;
+    say(&gate, "hello").await.expect(200);
+    assert_eq!(model.asked()[3..].iter().map(|asked| asked.said_by("user").len()).collect::<Vec<_>>(), [4, 1, 4, 1]);
+}

@@ -5,6 +5,7 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::{Shell, assert_says, text};
+use crate::agent::{ask, rejected, tier};
 
 #[tokio::test]
 async fn runs_are_listed_shown_cancelled_and_replayed() {
@@ -28,6 +29,20 @@ async fn runs_are_listed_shown_cancelled_and_replayed() {
         assert_eq!(shell.json(&[&["runs"], &filter[..]].concat()).await, json!([]));
     }
     shell.fails(&["runs", "show", "absent"], "run not found").await;
+}
+
+#[tokio::test]
+async fn a_run_is_shown_with_its_cost_and_with_what_it_took_to_get_an_answer() {
+    let usage =
+        json!({"prompt_tokens": 1000, "completion_tokens": 10, "prompt_tokens_details": {"cached_tokens": 600}});
+    let answer = merged(chunk(json!({"content": "7"}), Some("stop")), json!({"usage": usage}));
+    let model = Model::saying([rejected("No such field."), Say::Events(vec![answer])]).await;
+    let (shell, gate) =
+        Shell::with_gate(merged(json!({"models": model.config()}), tier(json!({"price": {"input": 2, "output": 10}}))))
+            .await;
+    let id = ask(&gate, json!({"responseJsonSchema": {"type": "integer"}})).await.run_id();
+    let note = "asked again without the schema's own field, after: HTTP 400: No such field.";
+    assert_says(&shell.ok(&["runs", "show", &id]).await, &["1000 in (600 cached), 10 out", "$0.002100", note]);
 }
 
 #[tokio::test]

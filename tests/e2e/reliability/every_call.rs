@@ -84,6 +84,11 @@ async fn a_run_with_a_tool_and_a_callback_survives_every_fault() {
 }
 
 #[tokio::test]
+async fn a_run_with_long_reasoning_survives_every_fault() {
+    survives_every_fault(Flow::LongReasoning).await;
+}
+
+#[tokio::test]
 async fn a_sync_schema_run_survives_every_fault() {
     survives_every_fault(Flow::SyncSchema).await;
 }

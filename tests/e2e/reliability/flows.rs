@@ -15,6 +15,8 @@ use crate::spine::{handler, hook, pull_request, signed};
 pub enum Flow {
     Wake,
     ToolAndCallback,
+    /// A call whose reasoning is stored in a chunk, and must come back.
+    LongReasoning,
     SyncSchema,
     Automation,
     FanOut,
@@ -52,6 +54,14 @@ impl Outside {
     pub async fn start() -> Self {
         let script = |asked: &Asked| match asked.prompt().as_str() {
             "use a tool" => calling(vec![("lookup", json!({}))])(asked),
+            "think long" if asked.tool_results().is_empty() => {
+                let call = json!({"id": "a", "function": {"name": "nothing"}});
+                Say::Events(vec![chunk(
+                    json!({"reasoning_content": "x".repeat(110_000), "tool_calls": [call]}),
+                    Some("stop"),
+                )])
+            }
+            "think long" if asked.0["messages"][2]["reasoning_content"] != "x".repeat(110_000) => Say::Refusal,
             prompt if prompt.contains("does not match") => Say::text("{}"),
             _ => librarian(asked),
         };
@@ -98,7 +108,7 @@ impl<'a> Scene<'a> {
                 hook("github", json!({"action": "emit", "keepBody": false, "deliveryId": "{@header.idempotency-key}"})),
                 json!({"endpoints": [endpoint("flaky", "in.*")]}),
             ),
-            Flow::SyncSchema | Flow::Automation => json!({}),
+            Flow::LongReasoning | Flow::SyncSchema | Flow::Automation => json!({}),
         };
         let gate = Gate::frozen(merged(
             json!({"models": outside.model.config(), "connections": {"github": {"baseUrl": url}}}),
@@ -120,6 +130,7 @@ impl<'a> Scene<'a> {
             (Flow::ToolAndCallback, _) => {
                 gate.hook("agent", json!({"message": "use a tool", "callbackUrl": self.outside.receiver.url}))
             }
+            (Flow::LongReasoning, _) => gate.hook("agent", json!({"message": "think long"})),
             (Flow::SyncSchema, _) => gate.hook(
                 "agent",
                 json!({"message": "hi", "syncResponse": true, "responseJsonSchema": {"type": "object"}}),

@@ -12,7 +12,7 @@ use http::{Method, StatusCode};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::agent::calling;
+use crate::agent::{ask, calling};
 use crate::automations::Hook;
 use crate::inbound::providers::SECRET;
 use crate::memory::{librarian, remembered, tell};
@@ -167,4 +167,27 @@ async fn what_the_last_release_was_killed_in_the_middle_of_is_finished_with_noth
         (&run["status"], &run["arrivals"], gate.list("/runs").await.len()),
         (&json!("completed"), &json!([]), 3)
     );
+}
+
+/// Format 1 left a chat whose only prompt was filtered, and three runs parked on `ask_user`: one of Gemini's with a
+/// signature, one on Bedrock with its reasoning, and one whose caller waited.
+#[tokio::test]
+async fn the_last_releases_paused_runs_give_their_reasoning_back_and_its_spoilt_chat_is_well() {
+    let copy = copy_of(&in_repository("tests/fixtures/format-1-paused"));
+    let (folder, model) = (DataFolder::open(copy.path()).unwrap(), Model::saying([Say::text("Done.")]).await);
+    let tiers = [("balanced", "openai"), ("smart", "gemini"), ("deep", "bedrock")];
+    let models: Value =
+        tiers.into_iter().map(|(tier, provider)| (tier, model.as_provider(provider, "scripted"))).collect();
+    let gate = Gate::builder().on(&folder).frozen_at(START + 10 * MINUTE).start(json!({"models": models})).await;
+    for request in gate.list_of("/requests?status=pending", 3).await {
+        gate.post(&format!("/requests/{}/resolve", request["id"].as_str().unwrap()), json!({"text": "Blue"}))
+            .await
+            .expect(200);
+    }
+    gate.list_of("/runs?status=completed", 3).await;
+    let holding = |text: &str| model.received().iter().filter(|request| request.text().contains(text)).count();
+    assert_eq!([holding("Blue"), holding(&signature("scripted")), holding(THOUGHT)], [3, 2, 1]);
+
+    ask(&gate, json!({"chatId": "c"})).await.expect(200);
+    assert_eq!(model.asked()[3].said_by("user"), ["hi"]);
 }

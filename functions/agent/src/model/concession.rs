@@ -24,6 +24,8 @@ const TOO_LONG: [&str; 9] = [
     "token count",
 ];
 
+const FILTERED: [&str; 4] = ["content_filter", "content_policy", "invalid_prompt", "moderation"];
+
 #[derive(Debug, Clone, PartialEq)]
 pub enum Concession {
     Tool(String),
@@ -34,6 +36,7 @@ pub enum Concession {
     OlderImages,
     Verbatim,
     OlderHistory,
+    AllHistory,
 }
 
 impl Concession {
@@ -50,6 +53,10 @@ impl Concession {
         if !may_be_the_request {
             return Vec::new();
         }
+        // What a filter refused is not sent again and again. One try shows whether the question itself is the cause.
+        if says(&FILTERED) {
+            return vec![Self::AllHistory];
+        }
         let tool = blamed(&fault.said, &prompt.tools).filter(|_| fault.kind == Kind::Rejected);
         let is_too_long = says(&TOO_LONG) || fault.status == Some(413);
         let named = [
@@ -57,7 +64,7 @@ impl Concession {
             (Self::PaddedReasoning, says(&["reasoning_content"]) && says(&["must be passed", "missing"])),
             (Self::OlderImages, says(&["image", "multimodal", "vision"])),
             (Self::OlderHistory, is_too_long),
-            (Self::Schema, says(&["response_format", "grammar"])),
+            (Self::Schema, says(&["response_format", "schema", "grammar"])),
             (Self::SpareTools, says(&["support tool", "tool use", "tool choice", "tool calling", "tools param"])),
         ];
         let named = named.into_iter().filter(|(_, is_named)| *is_named).map(|(concession, _)| concession);
@@ -81,6 +88,7 @@ impl Concession {
                 let unsent = prompt.history.iter().take_while(|message| message.role != Role::User).count();
                 prompt.history.drain(..(unsent + prompt.history.len()).div_ceil(2));
             }
+            Self::AllHistory => prompt.history.clear(),
             Self::OlderImages => {
                 let parts = prompt.history.iter_mut().flat_map(|message| &mut message.parts);
                 let images: Vec<_> = parts.filter(|part| matches!(part, Part::Image { .. })).collect();
@@ -104,6 +112,7 @@ impl Concession {
             Self::OlderImages => "with a note in place of an image",
             Self::Verbatim => "without the model's own reasoning",
             Self::OlderHistory => "with less history",
+            Self::AllHistory => "with no history",
         }
         .to_owned()
     }

@@ -91,7 +91,7 @@ proptest! {
     fn roles_alternate_through_every_concession_and_the_concessions_end(
         history in history(),
         api in select(APIS.to_vec()),
-        said in select(vec!["no", "too long", "image", "cache", "tools.0", "reasoning_content is missing"]),
+        said in select(vec!["no", "too long", "image", "cache", "content_filter", "tools.0", "reasoning_content is missing"]),
     ) {
         let model: Model = serde_json::from_value(json!({"provider": api, "model": "claude"})).unwrap();
         let (wire, fault) = (wire::of(api).unwrap(), Fault::in_stream(&json!({"code": 400, "message": said})));
