@@ -173,15 +173,20 @@ impl Answer<'_> {
 
     fn bedrock(&self) -> Events {
         let delta = |index: usize, delta| json!({"contentBlockDelta": {"contentBlockIndex": index, "delta": delta}});
+        let stop = |index: usize| json!({"contentBlockStop": {"contentBlockIndex": index}});
         let mut events = vec![json!({"messageStart": {"role": "assistant"}})];
         if let Some(signature) = self.signed() {
             events.extend(halves(THOUGHT).map(|text| delta(0, json!({"reasoningContent": {"text": text}}))));
-            events.push(delta(0, json!({"reasoningContent": {"signature": signature}})));
+            events.extend([delta(0, json!({"reasoningContent": {"signature": signature}})), stop(0)]);
         }
-        events.extend(halves(self.text()).chain([""]).map(|text| delta(1, json!({"text": text}))));
+        events.extend(halves(self.text()).chain([""]).map(|text| delta(1, json!({"text": text}))).chain([stop(1)]));
         for (id, name, arguments) in self.calls() {
             events.push(json!({"contentBlockStart": {"contentBlockIndex": 2, "start": {"toolUse": {"toolUseId": id, "name": name}}}}));
-            events.extend(halves(&arguments.to_string()).map(|input| delta(2, json!({"toolUse": {"input": input}}))));
+            events.extend(
+                halves(&arguments.to_string())
+                    .map(|input| delta(2, json!({"toolUse": {"input": input}})))
+                    .chain([stop(2)]),
+            );
         }
         let stop = json!({"stopReason": self.reason(["end_turn", "tool_use", "guardrail_intervened", "max_tokens"])});
         let usage = json!({"inputTokens": 11, "outputTokens": 7, "totalTokens": 18});
