@@ -139,6 +139,17 @@ async fn only_the_headers_that_are_credentials_are_blanked_in_a_result() {
 }
 
 #[tokio::test]
+async fn a_credential_is_blanked_in_a_description_but_a_tool_keeps_a_name_that_holds_the_same_word() {
+    let tools = json!([{"name": "billing_status", "description": "For billing.", "inputSchema": {}}]);
+    let mcp = McpServer::offering(tools, json!({})).await;
+    let (gate, model) =
+        gate_on(Api::Chat, [Say::text("Done.")], using(&mcp, json!({"X-Project-Key": "billing"}))).await;
+    ask(&gate, json!({})).await.expect(200);
+    let function = &model.asked()[0].0["tools"][0]["function"];
+    assert_eq!([&function["name"], &function["description"]], ["billing_status", "For ********."]);
+}
+
+#[tokio::test]
 async fn only_a_run_that_nobody_waits_for_can_ask_a_person() {
     let model = Model::start(calling(vec![("ask_user", json!({"question": "Which?"}))])).await;
     let gate = Gate::start(json!({"models": model.config()})).await;

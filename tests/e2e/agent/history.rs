@@ -151,3 +151,18 @@ async fn after_a_filter_there_is_one_more_try_with_no_history() {
     say(&gate, "hello").await.expect(200);
     assert_eq!(model.asked()[3..].iter().map(|asked| asked.said_by("user").len()).collect::<Vec<_>>(), [4, 1, 4, 1]);
 }
+
+#[tokio::test]
+async fn geminis_filter_counts_too_and_a_long_answer_that_is_cut_off_is_not_paid_for_again() {
+    let blocked = Say::Events(vec![json!({"promptFeedback": {"blockReason": "OTHER"}})]);
+    let usage = json!({"promptTokenCount": 9000, "candidatesTokenCount": 4096});
+    let cut_off = Say::Events(vec![json!({"candidates": [{"finishReason": "MAX_TOKENS"}], "usageMetadata": usage})]);
+    let (gate, model) = gate_on(Api::Gemini, [Say::text("One."), blocked, Say::text("Two."), cut_off], json!({})).await;
+    for (status, words) in [(200, "One."), (200, "Two."), (502, "raise the model's maxTokens")] {
+        say(&gate, "hello").await.expect_saying(status, words);
+    }
+    assert_eq!(
+        model.asked().iter().map(|asked| asked.0["contents"].as_array().unwrap().len()).collect::<Vec<_>>(),
+        [1, 3, 1, 5]
+    );
+}

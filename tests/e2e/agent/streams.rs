@@ -45,6 +45,7 @@ async fn each_call_runs_once_whatever_its_index_and_id() {
             first,
         ),
         (vec![start(zero, a, "{"), start(zero, a, r#""n":1}"#), start(zero, a, ""), start(one, b, second)], first),
+        (vec![start(zero, a, ""), more(zero, Some("a2"), first), start(one, b, second)], first),
         (vec![start(None, None, first), start(None, None, second)], first),
         (vec![start(zero, a, first), start(one, a, second)], first),
         (vec![piece(zero, a, Some("lookup"), json!({"n": 1})), piece(one, b, Some("lookup"), json!({"n": 2}))], first),

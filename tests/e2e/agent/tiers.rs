@@ -1,6 +1,11 @@
 //! A tier's settings: its fallback, effort, headers, price and limit, and the cache marks.
 
+use std::convert::Infallible;
+use std::time::Duration;
+
+use axum::body::Body;
 use futures::future::join_all;
+use futures::{FutureExt, StreamExt, stream};
 use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};
@@ -29,6 +34,7 @@ async fn the_fallback_takes_over_from_a_model_that_keeps_failing_or_is_not_to_be
         (Say::Broken, 3),
         (Say::Error(429, Some(60), json!({})), 1),
         (spent, 1),
+        (Say::Error(400, None, json!([{"error": {"details": [{"reason": "API_KEY_INVALID"}]}}])), 1),
         (down(401), 1),
         (down(404), 1),
     ];
@@ -49,6 +55,21 @@ async fn the_fallback_takes_over_from_a_model_that_keeps_failing_or_is_not_to_be
 async fn a_silent_model_leaves_its_fallback_half_of_the_time() {
     let (gate, first, _second) = two_models([Say::Stall("Hm")], [Say::text("Here.")]).await;
     assert_eq!((ask(&gate, json!({"timeoutSeconds": 10})).await.text().as_str(), first.count()), ("Here.", 1));
+}
+
+#[tokio::test]
+async fn a_model_that_only_pings_while_it_thinks_is_not_silent() {
+    let answer = format!("data: {}\n\n", chunk(json!({"content": "Thought."}), Some("stop")));
+    let thinker = Receiver::answering(move |_| {
+        let pieces = stream::iter(vec![": thinking\n\n".to_owned(); 60]).chain(stream::iter([answer.clone()]));
+        Body::from_stream(
+            pieces.then(|piece| tokio::time::sleep(Duration::from_millis(100)).map(|()| Ok::<_, Infallible>(piece))),
+        )
+    });
+    let first = json!({"provider": "openai", "model": "m", "baseUrl": thinker.await.url, "fallback": "smart"});
+    let gate = Gate::start(json!({"models": {"balanced": first, "smart": {"provider": "echo"}}})).await;
+    // Six seconds of pings are more than the half of the run's time that a silent model gets.
+    assert_eq!(ask(&gate, json!({"timeoutSeconds": 11})).await.text(), "Thought.");
 }
 
 #[tokio::test]

@@ -23,6 +23,8 @@ const MOST_ERROR_BYTES: usize = 64 << 10;
 const MOST_REPLY_BYTES: usize = 300 << 10;
 /// With its reasoning, which is stored apart.
 const MOST_VERBATIM_BYTES: usize = 2 << 20;
+/// An answer that stops after more tokens than this met a limit of its own, and would be paid for again.
+const LITTLE_ROOM: u64 = 1000;
 /// After the answer, for its count of tokens.
 const WAIT_FOR_USAGE: Duration = Duration::from_secs(2);
 /// After the last event, for the end of the body, without which the connection cannot be used again.
@@ -64,16 +66,16 @@ impl Call<'_> {
     }
 
     async fn read(&self, gateway: &Gateway, heard: &mut Heard<'_>) -> Result<(), Fault> {
-        let silent = |_| Fault::new(Kind::Passing, format_args!("it was silent for {:.0?}", self.longest_silence));
-        let response = timeout(self.longest_silence, self.send(gateway)).await.map_err(silent)??;
-        let (mut events, mut unweighed) = (events(response, self.wire.is_binary()), 0);
+        let silence = self.longest_silence;
+        let response = timeout(silence, self.send(gateway)).await.map_err(|_| Fault::silent(silence))??;
+        let (mut events, mut unweighed) = (events(response, self.wire.is_binary(), silence), 0);
         while !heard.is_over {
             let has_ended = heard.reason.is_some();
-            let patience = if has_ended { WAIT_FOR_USAGE } else { self.longest_silence };
-            match timeout(patience, events.next()).await.map_err(silent).and_then(Option::transpose) {
+            let patience = if has_ended { WAIT_FOR_USAGE } else { Duration::MAX };
+            match timeout(patience, events.next()).await.unwrap_or(None).transpose() {
                 Ok(Some(Event::Done)) => heard.is_over = true,
                 Ok(Some(Event::Data(event, size))) => {
-                    error_in(&event).map_or(Ok(()), |error| Err(Fault::in_stream(error)))?;
+                    fault_in(&event).map_or(Ok(()), Err)?;
                     self.wire.hear(event, heard);
                     unweighed += size;
                 }
@@ -140,7 +142,7 @@ impl Call<'_> {
     /// Local servers give the same reason when a long prompt has left the answer little room.
     fn cut_off(&self, reason: &str, usage: Usage) -> Fault {
         let message = format!("its answer was cut off ({reason}); raise the model's maxTokens, or its context window");
-        let is_crowded_out = usage.output_tokens < usage.input_tokens
+        let is_crowded_out = usage.output_tokens < usage.input_tokens.min(LITTLE_ROOM)
             && self.model.max_tokens.is_none_or(|most| usage.output_tokens < most.into());
         if is_crowded_out { Fault { message, ..Fault::out_of_room() } } else { Fault::new(Kind::Unusable, message) }
     }
@@ -156,10 +158,16 @@ impl Call<'_> {
 }
 
 /// The error that an event holds, in any of the places where servers put one.
-fn error_in(event: &Value) -> Option<&Value> {
+fn fault_in(event: &Value) -> Option<Fault> {
+    if let Some(reason) = event["promptFeedback"]["blockReason"].as_str() {
+        return Some(Fault::in_stream(
+            &json!({"code": "content_filter", "message": format!("it blocked the prompt ({reason})")}),
+        ));
+    }
     let is_something = |error: &&Value| ![json!(null), json!(false), json!(""), json!({})].contains(error);
     let inside = [&event["error"], &event["choices"][0]["error"], &event["response"]["error"]];
-    inside.into_iter().find(is_something).or((event["type"] == "error" || event["object"] == "error").then_some(event))
+    let is_error = event["type"] == "error" || event["object"] == "error";
+    inside.into_iter().find(is_something).or(is_error.then_some(event)).map(Fault::in_stream)
 }
 
 /// The bytes of a request's texts. An image is not billed by its size.

@@ -65,7 +65,10 @@ impl Concession {
             (Self::OlderImages, says(&["image", "multimodal", "vision"])),
             (Self::OlderHistory, is_too_long),
             (Self::Schema, says(&["response_format", "schema", "grammar"])),
-            (Self::SpareTools, says(&["support tool", "tool use", "tool choice", "tool calling", "tools param"])),
+            (
+                Self::SpareTools,
+                says(&["support tool", "tool use", "tool choice", "tool calling", "function tools", "tools param"]),
+            ),
         ];
         let named = named.into_iter().filter(|(_, is_named)| *is_named).map(|(concession, _)| concession);
         let mut candidates: Vec<_> = tool.map(|tool| Self::Tool(tool.name.clone())).into_iter().chain(named).collect();

@@ -1,5 +1,7 @@
 //! A reply's body as JSON events, within limits. It may be server-sent events, AWS's event stream, or one JSON value.
 
+use std::time::Duration;
+
 use aws_smithy_eventstream::frame::{DecodedFrame, MessageFrameDecoder};
 use bytes::{Bytes, BytesMut};
 use futures::stream::{self, BoxStream};
@@ -8,6 +10,7 @@ use hookgate_core::base::headers::header;
 use hookgate_core::base::json;
 use serde_json::{Value, json};
 use sse_stream::{Sse, SseStream};
+use tokio::time::timeout;
 
 use super::fault::{Fault, Kind};
 
@@ -24,13 +27,14 @@ pub enum Event {
 
 type Events = BoxStream<'static, Result<Event, Fault>>;
 
-/// `is_binary` is for AWS's event stream.
-pub fn events(response: reqwest::Response, is_binary: bool) -> Events {
+/// `is_binary` is for AWS's event stream. Any byte ends a silence, as the pings of a model that thinks do.
+pub fn events(response: reqwest::Response, is_binary: bool, longest_silence: Duration) -> Events {
     let is_json = header(response.headers(), "content-type").is_some_and(|kind| kind.to_lowercase().contains("json"));
-    let mut read = 0;
-    let bytes = response.bytes_stream().map_err(Fault::of_network).and_then(move |chunk| {
-        read += chunk.len();
-        future::ready(within(read, MOST_STREAM_BYTES, "its stream").map(|()| chunk))
+    let bytes = stream::try_unfold((response, 0), move |(mut response, read)| async move {
+        let chunk = timeout(longest_silence, response.chunk()).await.map_err(|_| Fault::silent(longest_silence))?;
+        let Some(chunk) = chunk.map_err(Fault::of_network)? else { return Ok(None) };
+        let read = read + chunk.len();
+        within(read, MOST_STREAM_BYTES, "its stream").map(|()| Some((chunk, (response, read))))
     });
     let framed = move |bytes: BoxStream<'static, _>| if is_binary { aws_events(bytes) } else { sent_events(bytes) };
     if !is_json {

@@ -10,9 +10,19 @@ use hookgate_core::base::json;
 use hookgate_core::platform::egress::{Reply, retry_after, wait_of};
 use serde_json::Value;
 
-/// These come as 429 like a rate limit, or as 400 like a bad request, but neither waiting nor asking for less helps.
-const SPENT_QUOTA: [&str; 5] =
-    ["insufficient_quota", "credit_balance_exhausted", "credit balance is", "_usage_limit_exceeded", "spend_limit_"];
+/// A spent quota, a bad key or an unknown model. These come as 429 like a rate limit, or as 400 like a bad
+/// request, but neither waiting nor asking for less helps.
+const UNAVAILABLE: [&str; 9] = [
+    "insufficient_quota",
+    "credit_balance_exhausted",
+    "credit balance is",
+    "_usage_limit_exceeded",
+    "spend_limit_",
+    "api_key_invalid",
+    "model_not_found",
+    "model identifier is invalid",
+    "not a valid model",
+];
 
 /// The status that an error inside a stream stands for, by words in its type or code. The first match counts.
 const STATUS_OF_WORDS: [(u16, &[&str]); 6] = [
@@ -62,6 +72,10 @@ impl Fault {
         Self { said: message.to_owned(), ..Self::new(Kind::Rejected, message) }
     }
 
+    pub fn silent(time: Duration) -> Self {
+        Self::new(Kind::Passing, format_args!("it was silent for {time:.0?}"))
+    }
+
     pub fn of_network(error: reqwest::Error) -> Self {
         let error = error.without_url();
         let mut causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
@@ -94,7 +108,7 @@ impl Fault {
     fn judged(status: u16, error: &Value) -> Self {
         let said = json::text(error).to_lowercase();
         let kind = match status {
-            _ if mentions(&said, &SPENT_QUOTA) => Kind::Unavailable,
+            _ if mentions(&said, &UNAVAILABLE) => Kind::Unavailable,
             408 | 409 | 424 | 429 | 500.. => Kind::Passing,
             400 | 413 | 422 => Kind::Rejected,
             _ => Kind::Unavailable,

@@ -1,17 +1,18 @@
 //! An MCP tool in a form that every model API takes. Its server still checks the arguments against the real schema.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Map, Value, json};
 
 use crate::model::Tool;
 
 /// The APIs want a plain object at the root, and refuse these there.
 const NOT_AT_ROOT: [&str; 7] = ["anyOf", "oneOf", "allOf", "$ref", "not", "enum", "const"];
-/// Schemas may refer to each other in a circle.
 const MOST_BRANCHES: usize = 200;
 
 pub fn of(name: &str, description: &str, schema: &Map<String, Value>) -> Tool {
     let (whole, mut root) = (json!(schema), schema.clone());
-    let (properties, required) = gather(&whole, &whole, &mut 0);
+    let (properties, required) = Walk { whole: &whole, followed: ["#"].into(), branches: 0 }.gather(&whole);
     let moved: Map<_, _> = NOT_AT_ROOT.into_iter().filter_map(|keyword| root.shift_remove_entry(keyword)).collect();
     let mut description = description.to_owned();
     if !moved.is_empty() {
@@ -20,34 +21,42 @@ pub fn of(name: &str, description: &str, schema: &Map<String, Value>) -> Tool {
     root.insert("type".to_owned(), "object".into());
     root.insert("properties".to_owned(), properties.into());
     root.shift_remove("required");
-    root.extend((!required.is_empty()).then(|| ("required".to_owned(), required.into())));
+    root.extend((!required.is_empty()).then(|| ("required".to_owned(), json!(required))));
     let mut parameters = root.into();
     give_arrays_items(&mut parameters);
     Tool::new(name, &description, parameters)
 }
 
-/// The properties of `schema` and of all its branches, and those that no branch can do without.
-fn gather(schema: &Value, whole: &Value, seen: &mut usize) -> (Map<String, Value>, Vec<Value>) {
-    let list = |keyword: &str| schema[keyword].as_array().into_iter().flatten();
-    let mut properties = schema["properties"].as_object().cloned().unwrap_or_default();
-    let mut required: Vec<_> = list("required").cloned().collect();
-    *seen += 1;
-    if *seen > MOST_BRANCHES {
-        return (properties, required);
-    }
-    let referred = schema["$ref"].as_str().and_then(|address| whole.pointer(address.strip_prefix('#')?));
-    let each_alone = referred.into_iter().chain(list("allOf")).map(|branch| vec![branch]);
-    for choices in each_alone.chain([list("anyOf").collect(), list("oneOf").collect()]) {
-        let mut common: Option<Vec<Value>> = None;
-        for (more, needed) in choices.into_iter().map(|branch| gather(branch, whole, seen)) {
-            more.into_iter()
-                .for_each(|(name, property)| widen(properties.entry(name).or_insert(property.clone()), property));
-            common.get_or_insert_with(|| needed.clone()).retain(|name| needed.contains(name));
+/// A walk through the branches of a schema's root.
+struct Walk<'a> {
+    whole: &'a Value,
+    /// Schemas may refer to each other in a circle.
+    followed: BTreeSet<&'a str>,
+    branches: usize,
+}
+
+impl<'a> Walk<'a> {
+    /// The properties of `schema` and of all its branches, and those that no branch can do without.
+    fn gather(&mut self, schema: &'a Value) -> (Map<String, Value>, BTreeSet<&'a str>) {
+        self.branches += 1;
+        if self.branches > MOST_BRANCHES {
+            return Default::default();
         }
-        let added: Vec<_> = common.into_iter().flatten().filter(|name| !required.contains(name)).collect();
-        required.extend(added);
+        let list = |keyword: &str| schema[keyword].as_array().into_iter().flatten();
+        let mut properties = schema["properties"].as_object().cloned().unwrap_or_default();
+        let mut required: BTreeSet<_> = list("required").filter_map(Value::as_str).collect();
+        let address = schema["$ref"].as_str().filter(|address| self.followed.insert(address));
+        let referred = address.and_then(|address| self.whole.pointer(address.strip_prefix('#')?));
+        let each_alone = referred.into_iter().chain(list("allOf")).map(|branch| vec![branch]);
+        for choices in each_alone.chain([list("anyOf").collect(), list("oneOf").collect()]) {
+            let (more, needed): (Vec<_>, Vec<_>) = choices.into_iter().map(|branch| self.gather(branch)).unzip();
+            for (name, property) in more.into_iter().flatten() {
+                widen(properties.entry(name).or_insert(property.clone()), property);
+            }
+            required.extend(needed.into_iter().reduce(|common, next| &common & &next).unwrap_or_default());
+        }
+        (properties, required)
     }
-    (properties, required)
 }
 
 /// Lets `known` take the values of `other` too, as when each branch has its own `const` for one property.

@@ -119,11 +119,16 @@ async fn connect(
         credential = link.credential(refused.as_ref()).await.map_err(Failed::saying)?;
         headers = link.headers(&credential, &headers);
     }
+    let of_connection = credential.secrets.clone();
     credential.secrets.extend(secrets_in(&server.headers).chain(refused));
     match tokio::time::timeout(OPEN_TIMEOUT, handshake(session.gateway, &server.url, headers)).await {
         Ok(Ok((service, tools))) => {
-            // A server may well quote a credential in what it says of its tools.
-            let scrubbed = |tool: Tool| serde_json::from_str(&scrub(&credential.secrets, json!(tool).to_string())).ok();
+            // A server may well quote a credential in what it says of its tools. A header's value may also be an
+            // ordinary word, which must stay in a tool's name and schema.
+            let scrubbed = |mut tool: Tool| {
+                tool.description = tool.description.map(|text| scrub(&credential.secrets, text.into_owned()).into());
+                serde_json::from_str(&scrub(&of_connection, json!(tool).to_string())).ok()
+            };
             let tools = tools.into_iter().filter_map(scrubbed).collect();
             Ok((Open { service, credential }, tools))
         }

@@ -2,6 +2,7 @@
 
 use hookgate_core::config::Model;
 use hookgate_core::records::step::ToolCall;
+use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
 use super::openai::{BASE, arguments_text, data_url, named_schema};
@@ -11,6 +12,8 @@ use crate::model::prompt::{Message, Part, Prompt, Round, Tool};
 
 /// OpenAI's reasoning models refuse `max_tokens`, and other servers ignore its successor.
 const REASONERS: [&str; 5] = ["gpt-5", "gpt-6", "o1", "o3", "o4"];
+/// More than a turn may make. It keeps the search for a piece's call short.
+const MOST_OPEN_CALLS: usize = 100;
 
 pub struct ChatCompletions;
 
@@ -62,9 +65,12 @@ impl Wire for ChatCompletions {
         }
         heard.add_text(&delta["content"]);
         merge(heard.parts.entry(0).or_insert_with(|| json!({})), "message", delta);
-        for piece in pieces.into_iter().filter(Value::is_object) {
-            match continued(heard.parts.values_mut().skip(1), &piece) {
-                Some(call) => merge(call, "call", piece),
+        for mut piece in pieces.into_iter().filter(Value::is_object) {
+            match continued(heard.parts.range_mut(1..).map(|(_, call)| call), &piece) {
+                Some(call) => {
+                    take(&mut piece, "id");
+                    merge(call, "call", piece);
+                }
                 None => heard.add_part(piece),
             }
         }
@@ -106,16 +112,21 @@ fn retold(round: &Round) -> Vec<Value> {
     vec![json!({"role": "assistant", "content": round.text().unwrap_or_default(), "tool_calls": calls})]
 }
 
-/// The call that `piece` belongs to. Servers leave out the index, or give every call the same one, or leave out the id.
+/// The call that `piece` belongs to. Servers leave out the index or the id, or give every call the same one,
+/// or give every piece an id of its own.
 fn continued<'a>(calls: impl DoubleEndedIterator<Item = &'a mut Value>, piece: &Value) -> Option<&'a mut Value> {
     let (id, name) = (text(&piece["id"]), text(&piece["function"]["name"]));
-    let agrees = |call: &&mut Value| {
-        (piece["index"].is_null() || piece["index"] == call["index"]) && (id.is_empty() || id == text(&call["id"]))
-    };
-    let call = calls.rev().find(agrees)?;
-    let (known, so_far) = (text(&call["function"]["name"]), &call["function"]["arguments"]);
-    let is_whole = || so_far.is_object() || serde_json::from_str::<serde::de::IgnoredAny>(text(so_far)).is_ok();
     let brings_arguments = ![json!(null), json!("")].contains(&piece["function"]["arguments"]);
+    let only_goes_on = name.is_empty() && brings_arguments && !piece["index"].is_null();
+    let agrees = |call: &&mut Value| {
+        (piece["index"].is_null() || piece["index"] == call["index"])
+            && (id.is_empty() || id == text(&call["id"]) || only_goes_on)
+    };
+    let call = calls.rev().take(MOST_OPEN_CALLS).find(agrees)?;
+    let (known, so_far) = (text(&call["function"]["name"]), &call["function"]["arguments"]);
+    let is_whole = || {
+        so_far.is_object() || (text(so_far).ends_with('}') && serde_json::from_str::<IgnoredAny>(text(so_far)).is_ok())
+    };
     let is_another = !name.is_empty() && !known.is_empty() && (name != known || (brings_arguments && is_whole()));
     (!is_another).then_some(call)
 }

@@ -53,7 +53,6 @@ impl Wire for Gemini {
 
     fn hear(&self, mut event: Value, heard: &mut Heard<'_>) {
         heard.count(take(&mut event, "usageMetadata"));
-        heard.end_for(&event["promptFeedback"]["blockReason"]);
         let Some(mut candidate) = items(take(&mut event, "candidates")).into_iter().next() else { return };
         heard.end_for(&candidate["finishReason"]);
         for part in items(take(&mut take(&mut candidate, "content"), "parts")) {
