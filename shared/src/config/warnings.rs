@@ -32,6 +32,15 @@ impl Config {
         for (tier, _) in self.models.iter().filter(|(_, model)| model.provider == ModelProvider::Echo) {
             warnings.push(format!("models.{} is the dry run, which answers with its prompt", name_of(tier)));
         }
+        for (tier, base) in self.models.iter().filter_map(|(tier, model)| Some((tier, model.base_url.as_ref()?))) {
+            let routes = ["/chat/completions", "/responses", "/messages"];
+            if let Some(route) = routes.iter().find(|route| base.trim_end_matches('/').ends_with(*route)) {
+                warnings.push(format!(
+                    "models.{}.baseUrl ends in {route}, which is added to it; remove that",
+                    name_of(tier)
+                ));
+            }
+        }
         warnings
     }
 }

@@ -25,6 +25,7 @@ pub fn awkward_tools() -> Value {
     json!([
         {"name": "silent", "inputSchema": {"type": "object"}},
         {"name": "blank", "description": "", "inputSchema": {}},
+        {"name": "malformed", "description": 7},
         tool("either", json!({"type": "object", "anyOf": [kind("ids"), {"$ref": "#/$defs/by"}], "$defs": {"by": kind("names")}})),
         tool("one", json!({"oneOf": [kind("a"), kind("b")]})),
         tool("both", json!({"allOf": [{"properties": {"a": {}}, "required": ["a"]}, {"required": ["b"]}, {"$ref": "#"}]})),
@@ -42,7 +43,7 @@ async fn awkward_tools_are_all_offered_as_functions_on_every_api() {
             gate_on(api, [Say::Call("_2fa_check", json!({})), Say::text("Done.")], using(&mcp, json!({}))).await;
         ask(&gate, json!({})).await.expect_saying(200, "Done.");
         let sent = model.received()[0].text();
-        let names = ["silent", "blank", "either", "one", "both", "web_search", "googleSearch"];
+        let names = ["silent", "blank", "malformed", "either", "one", "both", "web_search", "googleSearch"];
         assert!(names.iter().all(|name| sent.contains(&format!(r#""name":"{name}""#))), "{api:?}: {sent}");
     }
     assert_eq!(mcp.calls(), ["2fa.check"; 5]);
@@ -147,6 +148,17 @@ async fn a_credential_is_blanked_in_a_description_but_a_tool_keeps_a_name_that_h
     ask(&gate, json!({})).await.expect(200);
     let function = &model.asked()[0].0["tools"][0]["function"];
     assert_eq!([&function["name"], &function["description"]], ["billing_status", "For ********."]);
+}
+
+#[tokio::test]
+async fn a_person_approves_a_tool_under_its_own_name_and_sees_what_the_run_has_used_so_far() {
+    let mcp = McpServer::offering(json!([tool("a.b", json!({})), tool("a_b", json!({}))]), json!({})).await;
+    let mut over = using(&mcp, json!({}));
+    over["agent"]["mcpServers"][0]["requireApproval"] = json!(["a.b"]);
+    let (gate, _model) = gate_on(Api::Chat, [Say::Call("a_b", json!({}))], over).await;
+    let run = gate.hook("agent", json!({"message": "hi"})).await.run_id();
+    assert_eq!(gate.list_of("/requests", 1).await[0]["title"], "Allow a.b with {}?");
+    assert_eq!(gate.get(&format!("/runs/{run}")).await["usage"], json!({"inputTokens": 11, "outputTokens": 7}));
 }
 
 #[tokio::test]

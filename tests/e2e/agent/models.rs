@@ -201,6 +201,6 @@ async fn geminis_wait_is_read_from_the_body_of_its_429() {
     };
     // The second wait would pass the deadline, so it is not begun.
     let (gate, model) = gate_on(Api::Gemini, [limit("0.6s"), limit("301s"), Say::text("Too soon.")], json!({})).await;
-    ask(&gate, json!({})).await.expect_saying(502, "HTTP 429");
+    ask(&gate, json!({})).await.expect_saying(502, "HTTP 429: You exceeded your quota. (2 tries)");
     assert_eq!(model.count(), 2);
 }

@@ -240,3 +240,20 @@ async fn claude_gets_a_cache_mark_after_its_instructions_and_one_after_a_loops_l
         assert!(places.iter().all(|place| model.asked()[2].0.pointer(place) == Some(&json!(kind))), "{api:?}");
     }
 }
+
+#[tokio::test]
+async fn a_stream_that_broke_is_counted_by_its_size() {
+    let (gate, _model) = gate_on(Api::Gemini, [Say::Broken, Say::text("Whole.")], json!({})).await;
+    let usage = gate.finished(&ask(&gate, json!({})).await.run_id()).await["usage"].clone();
+    assert!(usage["inputTokens"].as_u64() > Some(11 + 30) && usage["outputTokens"].as_u64() > Some(7 + 3), "{usage}");
+}
+
+#[tokio::test]
+async fn a_base_url_that_ends_in_the_route_is_warned_of() {
+    let over = tier(json!({"provider": "openai", "model": "m", "baseUrl": "http://127.0.0.1:1/v1/chat/completions/"}));
+    let applied = Gate::start(json!({})).await.api(Method::PUT, "/config").json(&config(over)).await.expect(200);
+    assert_eq!(
+        applied["warnings"],
+        json!(["models.balanced.baseUrl ends in /chat/completions, which is added to it; remove that"])
+    );
+}

@@ -144,6 +144,8 @@ impl RunDetail {
             tokio::try_join!(Input::load(store, &run), Step::all(store, &run), deliveries)?;
         let mut arrivals: Vec<ArrivalView> = input.arrivals.iter().map(Into::into).collect();
         let more_arrivals = !arrivals.split_off(fitting(&arrivals, MOST_ARRIVAL_BYTES)).is_empty();
+        // Until a run ends, only its steps know what it has used.
+        let usage = run.outcome.as_ref().map_or_else(|| steps.iter().map(Step::usage).sum(), |ended| ended.usage);
         let mut steps: Vec<_> = steps.into_iter().map(Step::shown).collect();
         let room = MOST_STEP_BYTES - serde_json::to_vec(&arrivals).map_or(0, |json| json.len());
         let steps_omitted = steps.split_off(fitting(&steps, room)).len();
@@ -162,7 +164,7 @@ impl RunDetail {
                 .into_iter()
                 .map(|one| DeliveryView::new(one.record, &Endpoints::default()))
                 .collect(),
-            view: run.into(),
+            view: RunView { usage, ..run.into() },
         })
     }
 }

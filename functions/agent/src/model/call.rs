@@ -48,7 +48,7 @@ impl Call<'_> {
     /// The answer, and the tokens used, which an answer that is of no use costs too.
     pub async fn make(&self, gateway: &Gateway, heard: &mut Heard<'_>) -> (Result<Answer, Fault>, Usage) {
         let read = self.read(gateway, heard).await;
-        let usage = self.usage(heard, read.is_ok());
+        let usage = self.usage(heard, read.is_ok() || !heard.text.is_empty());
         (read.and_then(|()| self.judge(heard, usage)).and_then(|()| self.answer(heard)), usage)
     }
 
@@ -95,13 +95,15 @@ impl Call<'_> {
         Ok(())
     }
 
-    /// A server that reports no usage must not get around the budget, so a whole answer's is then guessed.
-    fn usage(&self, heard: &Heard<'_>, is_whole: bool) -> Usage {
+    /// A server that reports no usage must not get around the budget, so that of an answer which has begun is then guessed.
+    fn usage(&self, heard: &Heard<'_>, has_begun: bool) -> Usage {
         let reported = self.wire.usage(&heard.usage);
-        let guess = |bytes: usize| if is_whole { bytes.div_ceil(4) as u64 } else { 0 };
+        let guess = |bytes: usize| if has_begun { bytes.div_ceil(4) as u64 } else { 0 };
         let usage = Usage {
             input_tokens: reported.input.unwrap_or_else(|| guess(prompt_bytes(self.body))),
-            output_tokens: reported.output.unwrap_or_else(|| guess(json!(heard.parts).to_string().len())),
+            output_tokens: reported
+                .output
+                .unwrap_or_else(|| guess(json!(heard.parts).to_string().len().max(heard.text.len()))),
             cached_input_tokens: reported.cached.filter(|tokens| *tokens > 0),
             cost: None,
         };

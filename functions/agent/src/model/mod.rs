@@ -107,6 +107,7 @@ impl Inquiry {
                 tracing::warn!(status = fault.status, "a model call failed and will be tried again");
                 tokio::time::sleep(wait).await;
             } else {
+                fault.message += &patience.in_words(&fault);
                 return Ok(Err(fault));
             }
         }

@@ -39,6 +39,15 @@ impl Patience {
         if self.has_fallback { LONGEST_SILENCE.min(left) } else { LONGEST_SILENCE }
     }
 
+    /// What follows the message of the last `fault`.
+    pub fn in_words(&self, fault: &Fault) -> String {
+        match (self.failed_tries, fault.retry_after) {
+            (1, Some(wait)) if fault.kind == Kind::Passing => format!(" (it asks for a wait of {wait:.0?})"),
+            (1, _) => String::new(),
+            (tries, _) => format!(" ({tries} tries)"),
+        }
+    }
+
     /// How long to wait before the next try, if there is to be one.
     pub fn wait_after(&mut self, fault: &Fault) -> Option<Duration> {
         let own = (FIRST_WAIT * (1 << self.failed_tries)).min(LONGEST_WAIT);

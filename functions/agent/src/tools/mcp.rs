@@ -10,11 +10,14 @@ use hookgate_core::base::text::clip;
 use hookgate_core::config::McpServer;
 use hookgate_core::platform::credential::{Credential, secrets_in};
 use http::HeaderMap;
-use rmcp::model::{CallToolRequestParams, CallToolResult, JsonObject, ProtocolVersion, Tool};
+use rmcp::model::{
+    CallToolRequestParams, CallToolResult, ClientRequest, JsonObject, ListToolsRequest, PaginatedRequestParams,
+    ProtocolVersion, Tool,
+};
 use rmcp::service::{ClientLifecycleMode, ClientServiceExt, RoleClient, RunningService, ServiceError};
 use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::sync::Mutex;
 
 use super::result::text_of;
@@ -23,6 +26,7 @@ use crate::session::{Said, Session};
 const OPEN_TIMEOUT: Duration = Duration::from_secs(20);
 const CALL_TIMEOUT: Duration = Duration::from_secs(120);
 const MOST_MESSAGE_BYTES: usize = 4 << 20;
+const MOST_PAGES: usize = 100;
 
 pub struct Connection {
     server: McpServer,
@@ -153,6 +157,26 @@ async fn handshake(
     let lifecycle =
         ClientLifecycleMode::Auto { preferred_versions: vec![ProtocolVersion::LATEST], legacy_version: None };
     let service = ().serve_with_lifecycle(StreamableHttpClientTransport::with_client(client, config), lifecycle).await?;
-    let tools = service.list_all_tools().await?;
+    let tools = list_tools(&service).await?;
     Ok((service, tools))
+}
+
+/// The library's own listing fails whole over one malformed tool. Here a tool needs only its name.
+async fn list_tools(service: &RunningService<RoleClient, ()>) -> Result<Vec<Tool>, Cause> {
+    let (mut tools, mut cursor) = (Vec::new(), None);
+    for _ in 0..MOST_PAGES {
+        let request = ListToolsRequest::with_param(PaginatedRequestParams::default().with_cursor(cursor));
+        let page = json!(service.send_request(ClientRequest::ListToolsRequest(request)).await?);
+        let read = |tool: &Value| {
+            let (name, description) = (tool["name"].as_str()?, tool["description"].as_str().unwrap_or_default());
+            let schema = tool["inputSchema"].as_object().cloned().unwrap_or_default();
+            Some(Tool::new(name.to_owned(), description.to_owned(), schema))
+        };
+        tools.extend(page["tools"].as_array().ok_or("its answer to tools/list has no tools")?.iter().filter_map(read));
+        cursor = page["nextCursor"].as_str().filter(|next| !next.is_empty()).map(str::to_owned);
+        if cursor.is_none() {
+            break;
+        }
+    }
+    Ok(tools)
 }

@@ -81,7 +81,7 @@ impl<'a> Toolbox<'a> {
                     toolbox.tools.contains_key(tool.name.as_ref()) || earlier.any(|other| other.allows(&tool.name));
                 let wanted = if is_taken { format!("{}_{}", server.name, tool.name) } else { tool.name.to_string() };
                 let shown = free_name(&wanted, |name| toolbox.tools.contains_key(name));
-                let description = tool.description.unwrap_or_default();
+                let description = tool.description.filter(|text| !text.trim().is_empty()).unwrap_or(tool.name.clone());
                 let definition = declaration::of(&shown, &description, &tool.input_schema);
                 let source = Source::Mcp {
                     connection: toolbox.connections.len(),
@@ -119,6 +119,9 @@ impl<'a> Toolbox<'a> {
             Source::AskUser => person::ask(session, self.run, &ordinal, call, RequestKind::TextInput).await?,
             Source::Memory => memory::tool::call(session.gateway, self.run, &ordinal, &call.arguments).await?,
             Source::Mcp { connection, name, needs_approval } => {
+                // A person is shown the tool's own name wherever the plain one could be another's.
+                let shown = if call.name.ends_with(name) { &call.name } else { name };
+                let call = &ToolCall { name: shown.clone(), ..call.clone() };
                 if *needs_approval
                     && let Err(refusal) =
                         person::ask(session, self.run, &ordinal, call, RequestKind::Confirmation).await?
