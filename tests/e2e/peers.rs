@@ -105,7 +105,7 @@ async fn the_agent_calls_a_tool_of_the_reference_mcp_server() {
     let servers = json!([{"name": "everything", "url": format!("http://127.0.0.1:{port}/mcp"), "tools": ["echo"]}]);
     let gate = Gate::start(json!({"models": model.config(), "agent": {"mcpServers": servers}})).await;
     assert_eq!(ask(&gate, json!({})).await.text(), "Echo: Zoë");
-    assert_eq!(model.asked()[0].tools(), ["ask_user", "echo"]);
+    assert_eq!(model.asked()[0].tools(), ["echo"]);
 }
 
 #[tokio::test]
