@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use clap::builder::NonEmptyStringValueParser;
 use hookgate_core::base::clock::{Clock, Timestamp};
 use hookgate_core::base::env::variable;
 use hookgate_core::base::secret::Secret;
@@ -32,6 +33,9 @@ pub struct Remote {
     /// The gateway's base URL
     #[arg(long, global = true, env = "HOOKGATE_URL", default_value = DEFAULT_URL, display_order = 100)]
     url: String,
+    /// The organization to act as; only the operator's key may name another than its own
+    #[arg(long, global = true, display_order = 102, value_parser = NonEmptyStringValueParser::new())]
+    pub org: Option<String>,
     /// Print JSON, for scripts
     #[arg(long, global = true, display_order = 101)]
     pub json: bool,
@@ -49,7 +53,7 @@ impl Remote {
         let base = self.base()?;
         let key = variable("HOOKGATE_API_KEY").or_else(|| variable("HOOKGATE_ADMIN_KEY"));
         let key = key.context("no key is set; export HOOKGATE_API_KEY, or the operator's key as HOOKGATE_ADMIN_KEY")?;
-        Client::new(base, Secret::new(key))
+        Ok(Client { org: self.org.clone(), ..Client::new(base, Secret::new(key))? })
     }
 
     /// Prints `record` as JSON, or has `for_people` print it.
@@ -115,6 +119,7 @@ pub struct Client {
     http: reqwest::Client,
     base: Url,
     key: Secret,
+    org: Option<String>,
 }
 
 /// The newest records of a list.
@@ -135,7 +140,7 @@ impl Client {
     pub fn new(base: Url, key: Secret) -> Result<Self> {
         let is_plain = key.expose().bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ');
         ensure!(is_plain, "the key holds a line break or another stray character; copy it again");
-        Ok(Self { http: http_client(&base)?, base, key })
+        Ok(Self { http: http_client(&base)?, base, key, org: None })
     }
 
     pub async fn get<T: DeserializeOwned>(&self, path: &[&str]) -> Result<T> {
@@ -176,7 +181,7 @@ impl Client {
 
     pub fn request(&self, method: Method, path: &[&str], query: &Query<'_>) -> Result<RequestBuilder> {
         let mut url = below(&self.base, &[&["api", "v1"], path].concat())?;
-        for (name, value) in query {
+        for (name, value) in query.iter().chain(&[("organizationId", self.org.clone())]) {
             if let Some(value) = value {
                 url.query_pairs_mut().append_pair(name, value);
             }

@@ -12,6 +12,7 @@ mod memory;
 mod outbound;
 mod peers;
 mod properties;
+mod recovery;
 mod released;
 mod reliability;
 mod spine;

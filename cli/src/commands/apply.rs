@@ -24,7 +24,7 @@ pub struct Options {
 }
 
 pub async fn run(Options { config: file, plan, force, remote }: Options) -> Result<()> {
-    let (config, client) = (file.read()?, remote.connect()?);
+    let ((_, config), client) = (file.read_as_written()?, remote.connect()?);
     let put = async |force: bool| -> Result<Value> {
         let query = [("source", "file".to_owned()), ("dryRun", plan.to_string()), ("force", force.to_string())];
         let query = query.map(|(name, value)| (name, Some(value)));
@@ -56,6 +56,7 @@ fn line(change: &Value) -> String {
         (text(&change["path"]), without_code(&change["before"]), without_code(&change["after"]));
     match change["kind"].as_str() {
         _ if path.ends_with(".handler.source") => format!("~ {path}: new code"),
+        Some("moved") => format!("> {} -> {path}: the same endpoint, with its deliveries", text(&change["before"])),
         Some("added") => format!("+ {path}: {after}"),
         Some("removed") => format!("- {path}: {before}"),
         _ if before == after => format!("~ {path}: a new secret"),

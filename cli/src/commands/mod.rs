@@ -23,6 +23,7 @@ use anyhow::{Context, Result};
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Subcommand};
 use hookgate_core::config::Config;
+use serde_json::Value;
 
 use crate::client::Remote;
 use crate::config_file;
@@ -56,7 +57,13 @@ struct ConfigFile {
 impl ConfigFile {
     /// The config, with its types checked and nothing else.
     fn read(&self) -> Result<Config> {
-        Config::from_value(&config_file::load(&self.path)?).with_context(|| self.name())
+        Ok(self.read_as_written()?.0)
+    }
+
+    /// The same, beside the JSON that it was read from.
+    fn read_as_written(&self) -> Result<(Config, Value)> {
+        let written = config_file::load(&self.path)?;
+        Ok((Config::from_value(&written).with_context(|| self.name())?, written))
     }
 
     fn name(&self) -> String {

@@ -8,13 +8,14 @@ use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use hookgate_core::base::json;
 use hookgate_core::payload::body;
 use hookgate_core::platform::web;
+use http::Method;
 use http::request::Parts;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 use crate::Admin;
-use crate::auth::{Caller, Can, Need};
+use crate::auth::{Caller, Can, Need, organization};
 use crate::error::{ApiError, Result};
 
 const MOST_BODY_BYTES: usize = 1 << 20;
@@ -97,13 +98,22 @@ impl FromRequestParts<Admin> for Caller {
         let mut refusal = None;
         for token in web::tokens(&parts.headers, "x-api-key").collect::<Vec<_>>() {
             match admin.auth.identify(admin, token).await {
-                Ok(caller) => return Ok(caller),
+                Ok(caller) => return in_organization(caller, parts),
                 Err(error) => refusal = refusal.or(Some(error)),
             }
         }
         Err(refusal
             .unwrap_or_else(|| ApiError::unauthorized("send an API key or a login token as `Authorization: Bearer`")))
     }
+}
+
+/// Every route takes its organization from the caller, so none can overlook the parameter.
+fn in_organization(mut caller: Caller, parts: &Parts) -> Result<Caller> {
+    // A key is deleted by its id, so no slip can take another's; and that route has always let the parameter be empty.
+    let deletes_key = parts.method == Method::DELETE && parts.uri.path().contains("/keys/");
+    let at_stake = caller.is_operator() && !parts.method.is_safe() && !deletes_key;
+    caller.org = caller.acting_as(organization::named_in(web::raw_query(parts), at_stake)?)?;
+    Ok(caller)
 }
 
 impl<N: Need> FromRequestParts<Admin> for Can<N> {

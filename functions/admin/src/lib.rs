@@ -10,8 +10,10 @@ mod error;
 mod extract;
 mod openapi;
 mod paging;
+mod patch;
 mod request_id;
 mod state;
+mod unknown_query;
 
 use std::sync::Arc;
 
@@ -27,6 +29,7 @@ use crate::state::Admin;
 pub fn router(gateway: Gateway) -> Router {
     let no_route = || any(async || ApiError::not_found("route"));
     Router::from(api::routes())
+        .route_layer(axum::middleware::from_fn(unknown_query::warn))
         .route("/openapi.json", get(openapi::serve))
         .merge(console::routes())
         .method_not_allowed_fallback(async || ApiError::method_not_allowed())

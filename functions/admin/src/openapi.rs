@@ -7,16 +7,25 @@ use std::sync::LazyLock;
 
 use axum::Json;
 use hookgate_core::config::Config;
+use http::Method;
 use serde_json::{Value, json};
 use utoipa::{PartialSchema, ToSchema};
 
+use crate::auth::organization;
 use crate::error::ErrorBody;
 
 const COMPONENTS: &str = "#/components/schemas/";
 
+static DOCUMENT: LazyLock<Value> = LazyLock::new(document);
+
 pub async fn serve() -> Json<&'static Value> {
-    static DOCUMENT: LazyLock<Value> = LazyLock::new(document);
     Json(&DOCUMENT)
+}
+
+/// The names that a route of the API takes in its query.
+pub fn query_of(method: &Method, route: &str) -> Option<Vec<&'static str>> {
+    let parameters = DOCUMENT["paths"][route][method.as_str().to_lowercase()]["parameters"].as_array()?;
+    Some(parameters.iter().filter(|one| one["in"] == "query").filter_map(|one| one["name"].as_str()).collect())
 }
 
 /// A JSON Schema of the config file, for editors.
@@ -47,6 +56,8 @@ fn document() -> Value {
     for (name, schema) in members(&mut parts_of::<ErrorBody>()) {
         components["schemas"][name] = schema.take();
     }
+    allow_shown(&mut components["schemas"], "WebhookPatch", "WebhookView");
+    allow_shown(&mut components["schemas"], "ChatPatch", "ChatView");
     for (path, item) in members(&mut document["paths"]) {
         members(item).for_each(|(_, operation)| complete(path, operation));
     }
@@ -59,17 +70,21 @@ fn complete(path: &str, operation: &mut Value) {
     operation["tags"] = json!([path.split('/').nth(3)]);
 
     let declared = operation["parameters"].as_array().cloned().unwrap_or_default();
-    let (has_body, has_parameters) = (operation.get("requestBody").is_some(), !declared.is_empty());
+    let has_body = operation.get("requestBody").is_some();
     let ids = path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
     let ids = ids.map(|name| json!({"name": name, "in": "path", "required": true, "schema": {"type": "string"}}));
-    operation["parameters"] = ids.chain(declared).collect();
+    let organization = json!({
+        "name": organization::PARAMETER, "in": "query", "required": false, "schema": {"type": "string"},
+        "description": "The organization to act as. Only the operator's key may name another than its own.",
+    });
+    operation["parameters"] = ids.chain(declared).chain([organization]).collect();
 
     let refusals = [
         ("401", true, "The key or login token is missing or not valid."),
-        ("403", capabilities.get(0).is_some(), "The caller lacks the capability."),
+        ("403", true, "The caller lacks the capability, or names another organization."),
         ("404", path.contains('{'), "The organization has nothing with this id."),
         ("413", has_body, "The body is too large."),
-        ("422", has_body || has_parameters, "The input is malformed; `details.field` gives the place."),
+        ("422", true, "The input is malformed; `details.field` gives the place."),
         ("503", true, "A service that the gateway needs is unavailable; try again."),
     ];
     let responses = &mut operation["responses"];
@@ -82,6 +97,16 @@ fn complete(path: &str, operation: &mut Value) {
         response["content"] = json!({"application/json": {"schema": {"$ref": format!("{COMPONENTS}ErrorBody")}}});
     }
     responses.sort_all_objects();
+}
+
+/// A patch may repeat what its record's `view` showed.
+fn allow_shown(schemas: &mut Value, patch: &str, view: &str) {
+    for (name, _) in members(&mut schemas[view]["properties"].clone()) {
+        let property = &mut schemas[patch]["properties"][name];
+        if property.is_null() {
+            *property = json!({"description": "It cannot be changed here, and may be sent back as it was shown."});
+        }
+    }
 }
 
 /// The schemas that `T` refers to, by name.

@@ -27,6 +27,8 @@ pub async fn save(gateway: &Gateway, mut event: Stored<Event>) -> Result<()> {
                     Some(Dropping::At(Moment::new((due.max(now) + AFTER_ATTEMPT).min(now + LONGEST_DELAY))))
             }
             None => {
+                let digest = gateway.payload_digest(&event).await?;
+                event.arrival.iter_mut().for_each(|arrival| arrival.dropped.clone_from(&digest));
                 event.payloads().for_each(|payload| changes.erase(payload, now));
                 (event.payload, event.content, event.dropping) =
                     (Payload::Inline("null".to_owned()), None, Some(Dropping::Done));

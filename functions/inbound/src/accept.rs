@@ -4,6 +4,7 @@ use axum::Json;
 use axum::response::{IntoResponse, Response};
 use hookgate_core::base::headers::header_value;
 use hookgate_core::flow::accept::Accepted;
+use hookgate_core::flow::repeat::Repeat;
 use hookgate_core::flow::waiting;
 use hookgate_core::records::arrival::Arrival;
 use hookgate_core::records::hook::Hook;
@@ -20,9 +21,14 @@ use crate::outcome;
 pub async fn run(call: &Call<'_>, hook: Hook, arrival: Arrival, ack: Option<Ack>) -> Result<Response, HookError> {
     let gateway = call.gateway;
     hook.check_model(call.config)?;
-    let Accepted { run, is_repeat } = gateway.accept(call.org, hook, Some(arrival)).await?;
+    let key = arrival.delivery_id.clone();
+    let Accepted { run, repeat } = gateway.accept(call.org, hook, Some(arrival)).await?;
     let mut response = if run.plan.sync {
-        let waited = if is_repeat { waiting::join(gateway, &run).await } else { waiting::run_now(gateway, &run).await };
+        let waited = if repeat != Repeat::No {
+            waiting::join(gateway, &run).await
+        } else {
+            waiting::run_now(gateway, &run).await
+        };
         outcome::respond(gateway, &run, waited).await
     } else {
         let (status, body) = match run.origin.kind {
@@ -36,5 +42,6 @@ pub async fn run(call: &Call<'_>, hook: Hook, arrival: Arrival, ack: Option<Ack>
     };
     response.headers_mut().insert("x-golemcore-run-id", header_value(run.id.as_str()));
     response.headers_mut().insert("x-golemcore-chat-id", header_value(run.chat.as_str()));
+    gateway.note_repeat(call.org, call.hook, key.as_deref(), &repeat, &mut response).await;
     Ok(response)
 }

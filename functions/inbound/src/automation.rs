@@ -40,7 +40,7 @@ pub async fn fire(
             return Err(HookError::Method);
         }
         let automation = find(&inbound.gateway, &slug).await?;
-        let answer = admit(&inbound.gateway, &automation, &head.headers, bytes).await;
+        let answer = admit(&inbound, &automation, &head.headers, bytes).await;
         if let Err(error) = &answer {
             inbound.refusals.note(&inbound.gateway, &automation.org, automation.chat().as_str(), error).await;
         }
@@ -58,7 +58,7 @@ async fn find(gateway: &Gateway, slug: &str) -> Result<Automation, HookError> {
 }
 
 async fn admit(
-    gateway: &Gateway,
+    Inbound { gateway, refusals, .. }: &Inbound,
     automation: &Automation,
     headers: &HeaderMap,
     bytes: Result<Bytes, BodyError>,
@@ -69,6 +69,8 @@ async fn admit(
         return Err(HookError::bad_token(secrets().next().is_some()));
     }
     if !automation.is_enabled() {
+        let (chat, detail) = (automation.chat(), "the automation is disabled, so the call was skipped");
+        refusals.keep(gateway, &automation.org, chat.as_str(), StatusCode::OK, "disabled", detail).await;
         return Ok(Json(json!({"ok": false, "skipped": "automation disabled"})).into_response());
     }
     let bytes = bytes?;

@@ -6,6 +6,7 @@ mod builtin;
 mod call;
 mod dialect;
 mod error;
+mod health;
 mod hook;
 mod mapped;
 mod outcome;
@@ -23,7 +24,7 @@ use crate::call::Inbound;
 /// Every route that a provider or caller is given.
 pub fn router(gateway: Gateway) -> Router {
     Router::new()
-        .route("/healthz", get("ok"))
+        .route("/healthz", get(health::check).with_state((gateway.clone(), Arc::default())))
         .route("/api/hooks/{*name}", any(hook::receive))
         .route("/o/{org}/api/hooks/{*name}", any(hook::receive))
         .route(&format!("{ROUTE_PREFIX}/{{*slug}}"), any(automation::fire))

@@ -62,11 +62,11 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
     limit_rate(&call, mapping, dialect, arrival.delivery_id.as_deref()).await?;
     if mapping.action == HookAction::Emit {
         let (kind, keeps_body) = (mapping.emitted_type(arrival.event.as_deref()), mapping.keep_body != Some(false));
-        let id = call
-            .gateway
-            .accept_event(call.org, Emitted { kind, payload: body.into_json(), keeps_body }, arrival)
-            .await?;
-        return Ok(ack.respond(json!({"status": "accepted", "eventId": id})));
+        let (emitted, key) = (Emitted { kind, payload: body.into_json(), keeps_body }, arrival.delivery_id.clone());
+        let (id, repeat) = call.gateway.accept_event(call.org, emitted, arrival).await?;
+        let mut response = ack.respond(json!({"status": "accepted", "eventId": id}));
+        call.gateway.note_repeat(call.org, call.hook, key.as_deref(), &repeat, &mut response).await;
+        return Ok(response);
     }
     let hook =
         Hook::of_mapping(call.config, mapping, Sources { body: &body.value, headers, event: arrival.event.as_deref() });

@@ -8,8 +8,6 @@ use hookgate_core::base::cache::lock;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::OrgId;
 use hookgate_core::base::telemetry::Metric;
-use hookgate_core::base::text::clip;
-use hookgate_core::flow::gateway::won;
 use hookgate_core::records::refusal::Refusal;
 use http::StatusCode;
 
@@ -42,7 +40,7 @@ impl RefusalLog {
         self.keep(gateway, org, hook, StatusCode::OK, "ignored", &detail).await;
     }
 
-    async fn keep(
+    pub async fn keep(
         &self,
         gateway: &Gateway,
         org: &OrgId,
@@ -63,11 +61,6 @@ impl RefusalLog {
         };
         tracing::info!(%org, hook, reason, skipped, "request refused");
         Metric::Refused.add(if status.is_success() { 0 } else { skipped + 1 });
-        let (status, detail) = (status.as_u16(), clip(detail, 500).into_owned());
-        let refusal =
-            Refusal { org: org.clone(), hook: hook.to_owned(), at, status, reason: reason.to_owned(), detail, skipped };
-        if let Err(error) = won(gateway.write(|changes| changes.create(&refusal)).await) {
-            tracing::warn!(%error, "a refusal was not stored");
-        }
+        gateway.refuse(&Refusal { skipped, ..Refusal::new(org, hook, at, status.as_u16(), reason, detail) }).await;
     }
 }

@@ -68,6 +68,9 @@ pub struct Config {
     /// Calls out from the memory pipeline.
     #[serde(deserialize_with = "or_default")]
     pub pipeline_hooks: Vec<PipelineHook>,
+    /// The places of the keys that were read and mean nothing. Anywhere else such a key is an error.
+    #[serde(skip)]
+    pub unread: Vec<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
@@ -112,7 +115,7 @@ impl Config {
         fields.shift_remove("$schema");
         let value = Value::Object(fields);
         Invalid::if_over(value.to_string().len(), MOST_BYTES, "bytes of config", "")?;
-        json::from_value(&value)
+        Ok(Self { unread: warnings::unread_keys(&value), ..json::from_value(&value)? })
     }
 
     pub fn mapping(&self, name: &str) -> Option<&Mapping> {

@@ -1,15 +1,36 @@
 //! What a config is allowed to say, and seldom means.
 
+use serde_json::{Map, Value};
+
 use super::{Auth, Call, Config, HookAction, Mapping, ModelProvider};
-use crate::base::json::name_of;
+use crate::base::json::{self, name_of};
+use crate::base::text::clip;
 use crate::payload::event_type::any_covers;
 use crate::payload::template::{JsonTemplate, Template};
 use crate::provider::{COMMENT_MARK, Provider};
+
+const MOST_UNREAD_KEYS: usize = 20;
+
+/// The unknown keys inside a mapping's `deliver`, which earlier releases took, and so cannot be refused.
+pub(super) fn unread_keys(config: &Value) -> Vec<String> {
+    let mappings = config["webhooks"]["mappings"].as_array().into_iter().flatten();
+    let keys = mappings.flat_map(|mapping| {
+        let keys = mapping["deliver"].as_object().into_iter().flat_map(Map::keys);
+        keys.filter(|key| !["channel", "to"].contains(&key.as_str()))
+            .map(|key| format!("webhooks.mappings[{}].deliver.{}", json::text(&mapping["name"]), clip(key, 64)))
+    });
+    keys.take(MOST_UNREAD_KEYS).collect()
+}
 
 impl Config {
     /// The secrets must be in clear.
     pub fn warnings(&self) -> Vec<String> {
         let (webhooks, mut warnings) = (&self.webhooks, Vec::new());
+        warnings.extend(
+            self.unread
+                .iter()
+                .map(|place| format!("{place} is an unknown key, and does nothing; deliver takes channel and to")),
+        );
         if !webhooks.enabled && (webhooks.token.is_some() || !webhooks.mappings.is_empty()) {
             warnings.push("every hook answers 404; set webhooks.enabled: true".to_owned());
         }

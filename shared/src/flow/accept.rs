@@ -6,6 +6,7 @@
 use http::HeaderMap;
 
 use super::gateway::{Gateway, won};
+use super::repeat::Repeat;
 use crate::base::id::{EventId, OrgId, RunId};
 use crate::base::telemetry::Metric;
 use crate::config::Config;
@@ -13,6 +14,7 @@ use crate::records::arrival::{Arrival, Content};
 use crate::records::automation::Automation;
 use crate::records::event::{Dropping, Event};
 use crate::records::hook::Hook;
+use crate::records::input::Input;
 use crate::records::run::Run;
 use crate::records::{Changes, PARTS_RETENTION, Record};
 use crate::{Error, Result};
@@ -23,7 +25,7 @@ const MOST_SHOWN_KEY_BYTES: usize = 128;
 /// A stored run.
 pub struct Accepted {
     pub run: Run,
-    pub is_repeat: bool,
+    pub repeat: Repeat,
 }
 
 /// What an `emit` mapping makes of a call.
@@ -47,15 +49,19 @@ impl Gateway {
             changes.wake(&run);
         }
         if !won(self.commit(changes).await)? {
-            return Ok(Accepted { run: self.store.require(&run.key()).await?.record, is_repeat: true });
+            let (first, again) = (self.store.require::<Run>(&run.key()).await?, Input::load(&self.store, &run).await?);
+            return Ok(Accepted {
+                repeat: self.repeat_of_run(&first, again.arrivals.first()).await?,
+                run: first.record,
+            });
         }
         tracing::info!(run_id = %run.id, %org, hook = run.origin.hook, "run accepted");
         Metric::Accepted.add(1);
-        Ok(Accepted { run, is_repeat: false })
+        Ok(Accepted { run, repeat: Repeat::No })
     }
 
     /// Stores and queues the event of an arrival.
-    pub async fn accept_event(&self, org: &OrgId, emitted: Emitted, mut arrival: Arrival) -> Result<EventId> {
+    pub async fn accept_event(&self, org: &OrgId, emitted: Emitted, mut arrival: Arrival) -> Result<(EventId, Repeat)> {
         let (now, Emitted { kind, payload, keeps_body }) = (self.clock.moment(), emitted);
         let id = take_key(&mut arrival)
             .map_or_else(|| EventId::made_at(now.time), |key| EventId::of_request(org, &arrival.hook, &key));
@@ -70,10 +76,10 @@ impl Gateway {
         let event = Event::new(org.clone(), id, kind, self.store.stash(payload, PARTS_RETENTION).await?, now);
         let event =
             Event { arrival: Some(arrival), content, dropping: (!keeps_body).then_some(Dropping::At(now)), ..event };
-        won(self.write(|changes| changes.start(&event)).await)?;
+        let repeat = self.start_event(&event).await?;
         tracing::info!(event_id = %event.id, %org, hook, "event accepted");
         Metric::Accepted.add(1);
-        Ok(event.id)
+        Ok((event.id, repeat))
     }
 
     async fn run_of(&self, org: &OrgId, mut hook: Hook, arrival: Option<Arrival>) -> Result<Run> {

@@ -8,5 +8,6 @@ pub mod lambda;
 pub mod lease;
 pub mod link;
 mod publish;
+pub mod repeat;
 mod request;
 pub mod waiting;

@@ -2,7 +2,8 @@
 
 use futures::future::try_join_all;
 
-use super::gateway::{until_settled, won};
+use super::gateway::until_settled;
+use super::repeat::Repeat;
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, EventId, OrgId};
 use crate::records::event::Event;
@@ -19,9 +20,21 @@ impl Gateway {
         chat: Option<ChatId>,
         payload: String,
     ) -> Result<()> {
+        self.publish_or_repeat(org, id, kind, chat, payload).await.map(drop)
+    }
+
+    /// The same, and says whether `id` was published before.
+    pub async fn publish_or_repeat(
+        &self,
+        org: &OrgId,
+        id: &EventId,
+        kind: String,
+        chat: Option<ChatId>,
+        payload: String,
+    ) -> Result<Repeat> {
         let payload = self.store.stash(payload, PARTS_RETENTION).await?;
         let event = Event { chat, ..Event::new(org.clone(), id.clone(), kind, payload, self.clock.moment()) };
-        won(self.write(|changes| changes.start(&event)).await).map(drop)
+        self.start_event(&event).await
     }
 
     /// Makes an event's chunks last for all the work on it that begins at `time`.

@@ -51,7 +51,9 @@ impl Endpoint {
             rate_limit: spec.rate_limit,
             timeout_ms: spec.timeout_ms,
             previous_secret: None,
+            older_secrets: Vec::new(),
             from_config: false,
+            place: None,
             failing: None,
             disabled_reason: None,
             created_at: now,
@@ -65,9 +67,11 @@ impl Endpoint {
         let new = Self::new(vault, &self.org, self.id.clone(), spec, now)?;
         Ok(Self {
             previous_secret: self.previous_secret.clone().filter(|_| same_secret),
+            older_secrets: if same_secret { self.older_secrets.clone() } else { Vec::new() },
             failing: self.failing.filter(|_| new.url == self.url && new.active == self.active),
             disabled_reason: self.disabled_reason.clone().filter(|_| !new.active),
             from_config: self.from_config,
+            place: self.place.clone(),
             created_at: self.created_at,
             ..new
         })
@@ -100,7 +104,7 @@ impl Endpoint {
 
     /// The secrets to sign with, the current one first.
     pub fn signing_secrets(&self, vault: &Vault, now: Timestamp) -> Result<Vec<Secret>> {
-        let previous = self.previous_secret.iter().filter(|(_, until)| now < *until).map(|(sealed, _)| sealed);
+        let previous = self.replaced_secrets(now).map(|(sealed, _)| sealed);
         self.secret.iter().chain(previous).map(|sealed| self.open(vault, "secret", sealed)).collect()
     }
 

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::clock::Timestamp;
 use crate::base::id::ArrivalId;
+use crate::base::json;
 use crate::base::secret::{MARKER, Secret};
 use crate::config::{HeaderFate, Mapping};
 use crate::payload::body::{self, Body, MOST_BODY_BYTES};
@@ -38,6 +39,8 @@ pub struct Arrival {
     masked: Vec<String>,
     /// `None` once it is dropped, and in an event, which holds the bytes itself.
     pub body: Option<Content>,
+    /// The digest of what was dropped, which still tells a plain repeat from one that differs.
+    pub dropped: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -89,7 +92,18 @@ impl Arrival {
             masked.extend((fate == HeaderFate::Masked).then(|| name.to_string()));
         }
         let (id, hook, provider) = (ArrivalId::random(), hook.to_owned(), mapping.and_then(|mapping| mapping.provider));
-        Self { id, hook, provider, event: None, delivery_id: None, received_at: now, headers, masked, body: Some(body) }
+        Self {
+            id,
+            hook,
+            provider,
+            event: None,
+            delivery_id: None,
+            received_at: now,
+            headers,
+            masked,
+            body: Some(body),
+            dropped: None,
+        }
     }
 
     /// The headers as they may be shown. The values of one that came twice are joined.
@@ -108,6 +122,14 @@ impl Arrival {
     /// The body's text as it may be shown, unless it was dropped.
     pub fn shown_text(&self) -> Option<String> {
         self.body.as_ref().map(|_| mask::in_text(&self.text(), self.secret_fields()))
+    }
+
+    pub fn body_digest(&self) -> Option<String> {
+        if self.body.is_some() { Some(json::digest(self.open().body.value)) } else { self.dropped.clone() }
+    }
+
+    pub fn drop_body(&mut self) {
+        (self.dropped, self.body) = (self.body_digest(), None);
     }
 
     /// The body inflated and in UTF-8, and otherwise as it came.

@@ -7,12 +7,14 @@ use serde_json::Value;
 
 use super::event::Event;
 use super::{Key, Record};
-use crate::base::clock::Timestamp;
+use crate::base::clock::{DAY, Timestamp};
 use crate::base::id::{ChatId, EndpointId, OrgId};
 use crate::base::secret::Sealed;
 use crate::config::{Format, RetryPolicy};
 use crate::payload::event_type::any_covers;
 use crate::payload::filter::Filter;
+
+const MOST_REPLACED_SECRETS: usize = 5;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Endpoint {
@@ -31,9 +33,15 @@ pub struct Endpoint {
     pub secret: Option<Sealed>,
     /// The secret before a rotation, and until when it still signs.
     pub previous_secret: Option<(Sealed, Timestamp)>,
+    /// Those before that one, the latest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub older_secrets: Vec<(Sealed, Timestamp)>,
     pub headers: BTreeMap<String, Sealed>,
     /// Made by a config, which then owns it.
     pub from_config: bool,
+    /// Its place in the config. In format 1 there is none, and its id is derived from that place.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub place: Option<String>,
     pub failing: Option<Streak>,
     /// Why the gateway turned it off.
     pub disabled_reason: Option<String>,
@@ -54,12 +62,27 @@ impl Endpoint {
         Key::new(format_args!("{org}#endpoints"), format_args!("endpoint#{id}"))
     }
 
-    /// Whether the event is for this endpoint, leaving aside its `when` filter.
+    /// The replaced secrets that still sign, the latest first.
+    pub fn replaced_secrets(&self, now: Timestamp) -> impl Iterator<Item = &(Sealed, Timestamp)> {
+        self.previous_secret.iter().chain(&self.older_secrets).filter(move |(_, until)| now < *until)
+    }
+
+    /// Lets the secret of `old`, which this endpoint was until now, sign for another day beside those that still do.
+    pub fn overlap_with(&mut self, old: &Self, now: Timestamp) {
+        let newly = old.secret.clone().map(|secret| (secret, now + DAY));
+        let mut replaced = newly.into_iter().chain(old.replaced_secrets(now).cloned()).take(MOST_REPLACED_SECRETS);
+        (self.previous_secret, self.older_secrets) = (replaced.next(), replaced.collect());
+    }
+
+    /// Whether the endpoint is on, and [wants](Self::wants) the event.
     pub fn subscribes_to(&self, event: &Event) -> bool {
+        self.active && self.wants(event)
+    }
+
+    /// Whether the event is for this endpoint, leaving aside its `when` filter.
+    pub fn wants(&self, event: &Event) -> bool {
         let subscribed = || any_covers(&self.events, &event.kind) && (self.chat.is_none() || self.chat == event.chat);
-        self.active
-            && event.about.as_ref() != Some(&self.id)
-            && event.only.as_ref().map_or_else(subscribed, |only| *only == self.id)
+        event.about.as_ref() != Some(&self.id) && event.only.as_ref().map_or_else(subscribed, |only| *only == self.id)
     }
 
     /// Whether its `when` filter lets the payload through.

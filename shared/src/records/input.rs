@@ -99,7 +99,7 @@ impl Input {
 
     /// The input with no body in it. The message stays, unless that is the body too.
     pub fn without_bodies(mut self) -> Self {
-        self.arrivals.iter_mut().for_each(|arrival| arrival.body = None);
+        self.arrivals.iter_mut().for_each(Arrival::drop_body);
         if matches!(self.wording.take(), Some(Wording::Mapped(template)) if Template::gives_body(template.as_ref())) {
             self.message.clear();
         }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Key, Listing, Record};
 use crate::base::clock::{Moment, Timestamp, days};
 use crate::base::id::OrgId;
+use crate::base::text::clip;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Refusal {
@@ -19,11 +20,19 @@ pub struct Refusal {
     pub detail: String,
     /// Refusals like it that this instance saw since it last stored one.
     pub skipped: u64,
+    /// Keeps it apart from the others of its slot, where every one counts.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub apart: String,
 }
 
 impl Refusal {
     /// One refusal is kept for each hook and reason in each such stretch of time.
     pub const SLOT: Duration = Duration::from_secs(10);
+
+    pub fn new(org: &OrgId, hook: &str, at: Moment, status: u16, reason: &str, detail: &str) -> Self {
+        let (hook, reason, detail) = (hook.to_owned(), reason.to_owned(), clip(detail, 500).into_owned());
+        Self { org: org.clone(), hook, at, status, reason, detail, skipped: 0, apart: String::new() }
+    }
 
     pub fn list(org: &OrgId, hook: Option<&str>) -> String {
         format!("{org}#refusals#{}", hook.unwrap_or_default())
@@ -33,7 +42,7 @@ impl Refusal {
 impl Record for Refusal {
     fn key(&self) -> Key {
         let slot = self.at.time.seconds() / Self::SLOT.as_secs();
-        Key::new(Self::list(&self.org, Some(&self.hook)), format_args!("refusal#{slot}#{}", self.reason))
+        Key::new(Self::list(&self.org, Some(&self.hook)), format_args!("refusal#{slot}#{}{}", self.reason, self.apart))
     }
 
     fn expires_at(&self) -> Option<Timestamp> {

@@ -184,3 +184,29 @@ async fn a_secret_in_the_wrong_place_is_not_printed_and_missing_quotes_or_braces
         &["token is the plain text $TOKEN; for the variable, write ${TOKEN}"],
     );
 }
+
+#[tokio::test]
+async fn check_and_apply_name_an_unknown_key_inside_deliver() {
+    let mapping =
+        json!({"name": "news", "action": "agent", "deliver": {"channel": "slack", "to": "C1", "threadId": 7}});
+    let over = json!({"webhooks": {"mappings": [mapping]}, "channels": {"slack": {"botToken": "xoxb-1"}}});
+    let (shell, _gate) = Shell::with_gate(over).await;
+    for command in ["check", "apply"] {
+        let ran = shell.run(&[command]).await;
+        assert_eq!(ran.code, Some(0));
+        assert_says(&ran.err, &["warning: webhooks.mappings[news].deliver.threadId is an unknown key"]);
+    }
+}
+
+#[tokio::test]
+async fn apply_goes_to_the_organization_that_is_named_and_plans_a_move() {
+    let (shell, gate) = Shell::with_gate(json!({})).await;
+    let named = |name: &str| json!({"endpoints": [{"name": name, "url": "http://127.0.0.1:1"}]}).to_string();
+    shell.write("hookgate.yaml", named("cmr"));
+    shell.ok(&["apply", "--org", "acme"]).await;
+    assert_eq!((gate.list("/webhooks").await.len(), gate.list("/webhooks?organizationId=acme").await.len()), (0, 1));
+    shell.write("hookgate.yaml", named("crm"));
+    let plan = shell.ok(&["apply", "--org", "acme", "--plan"]).await;
+    assert_says(&plan, &["> endpoints[cmr] -> endpoints[crm]: the same endpoint", "planned: 1."]);
+    assert_eq!(shell.run(&["apply", "--org", ""]).await.code, Some(2));
+}

@@ -34,11 +34,17 @@ async fn routes(gate: &Gate) -> Vec<Route> {
     routes
 }
 
-/// A gateway whose `default` organization has a record of each kind, and their ids by resource.
 async fn furnished() -> (Gate, Value) {
+    furnished_as("default").await
+}
+
+/// A gateway whose organization `org` has a record of each kind, and their ids by resource.
+async fn furnished_as(org: &str) -> (Gate, Value) {
     let (model, receiver) =
         (Model::saying([Say::Call("ask_user", json!({"question": "Go on?"}))]).await, Receiver::start().await);
-    let gate = Gate::start(json!({"models": model.config()})).await;
+    let whole = Gate::start(json!({})).await;
+    let gate = holder(&whole, org, &["manage"]).await;
+    gate.api(Method::PUT, "/config").json(&config(json!({"models": model.config()}))).await.expect(200);
     gate.post("/chats", json!({"id": "talk"})).await.expect(201);
     let media = gate.api(Method::POST, "/chats/talk/media").body("bytes").await.expect(201);
     let message = gate.post("/chats/talk/messages", json!({"content": "Hello"})).await.expect(201);
@@ -46,9 +52,9 @@ async fn furnished() -> (Gate, Value) {
     let manifest = json!({"prompt": "Greet.", "triggers": [{"kind": "webhook", "pending": true}]});
     let folder = json!({"manifest": manifest, "handler": "export default () => 1"});
     gate.api(Method::PUT, "/automations/greet").json(&folder).await.expect(200);
-    let (org, user, now) = (OrgId::default(), UserId::default(), gate.gateway.clock.moment());
+    let (org, user, now) = (OrgId::try_from(org.to_owned()).unwrap(), UserId::default(), whole.gateway.clock.moment());
     let fact = MemoryItem::new(&org, &user, Resource::Fact, "Likes tea.".into(), now);
-    gate.gateway.write(|changes| changes.create(&fact)).await.unwrap();
+    whole.gateway.write(|changes| changes.create(&fact)).await.unwrap();
     let ids = json!({
         "webhooks": gate.endpoint(json!({"url": receiver.url, "events": ["ping"]})).await,
         "events": gate.publish("ping", json!({})).await,
@@ -62,22 +68,34 @@ async fn furnished() -> (Gate, Value) {
         "memory": fact.id,
         "keys": gate.post("/keys", json!({"name": "spare", "capabilities": ["read"]})).await.expect(201)["id"],
     });
-    gate.idle().await;
-    (gate, ids)
+    whole.idle().await;
+    (whole, ids)
 }
 
 impl Route {
+    /// Reads come first, and what deletes a record comes last.
+    fn turn(&self) -> (bool, bool) {
+        (self.id.starts_with("delete_"), self.method != Method::GET)
+    }
+
     /// A well-formed call, on the records in `ids`.
     fn call(&self, caller: &Client, ids: &Value) -> Request {
+        self.call_with(caller, ids, "")
+    }
+
+    fn call_with(&self, caller: &Client, ids: &Value, query: &str) -> Request {
         let segments: Vec<_> = self.path.split('/').collect();
         let fill = |pair: &[&str]| if pair[1].starts_with('{') { text(&ids[pair[0]]) } else { pair[1].to_owned() };
         let path: String = segments.windows(2).map(|pair| format!("/{}", fill(pair))).collect();
         let body = match self.id.as_str() {
-            "recover_webhook" => json!({"since": 0}),
+            id if id.starts_with("recover_") => json!({"since": 0}),
+            "create_webhook" => json!({"url": "http://127.0.0.1:1", "events": []}),
+            "publish_event" => json!({"type": "quiet", "payload": {}}),
+            "create_key" => json!({"name": "more", "capabilities": ["read"]}),
             "post_message" => json!({"content": "Hello", "run": false}),
             _ => json!({}),
         };
-        caller.api(self.method.clone(), &path).json(&body)
+        caller.api(self.method.clone(), &(path + query)).json(&body)
     }
 }
 
@@ -144,6 +162,70 @@ async fn another_organizations_id_is_404_on_every_route_that_finds_it_for_its_ow
         assert!(reply.status < 300 || reply.status == 409, "{}: {}", route.id, reply.text());
         assert!(route.statuses.contains(&reply.status), "{} does not document {}", route.id, reply.status);
     }
+}
+
+#[tokio::test]
+async fn the_operator_acts_as_a_named_organization_on_every_route_and_leaves_the_default_one_alone() {
+    let (gate, ids) = furnished_as("acme").await;
+    let of_default = async || {
+        let is_default = |item: &Value| {
+            item["pk"]["S"].as_str().unwrap().starts_with("default#") || item["record"]["org"] == "default"
+        };
+        gate.items().await.into_iter().filter(is_default).collect::<Vec<_>>()
+    };
+    let (before, owner, mut routes) =
+        (of_default().await, holder(&gate, "acme", &["manage"]).await, routes(&gate).await);
+    assert!(!before.is_empty());
+    routes.sort_by_key(|route| {
+        (route.method != Method::GET, route.method == Method::PUT, route.method == Method::DELETE)
+    });
+    routes.sort_by_key(|route| route.method == Method::DELETE);
+    for route in &routes {
+        let reply = route.call_with(&gate, &ids, "?organizationId=acme").await;
+        assert!(reply.status < 300 || [409, 422].contains(&reply.status), "{}: {}", route.id, reply.text());
+        assert!(!reply.text().contains("organizationId: ") && reply.header("warning").is_empty(), "{}", route.id);
+        if route.method == Method::GET && !["get_me", "get_overview"].contains(&route.id.as_str()) {
+            assert_eq!(reply.body, route.call(&owner, &ids).await.body, "{}", route.id);
+        }
+    }
+    gate.idle().await;
+    assert_eq!(of_default().await, before);
+    assert_eq!(owner.get("/config").await["models"], json!({}), "the PUT of an empty config went there");
+    assert_eq!(owner.list("/events?type=quiet").await.len(), 1);
+    assert_eq!(gate.get("/me?organization_id=acme").await["organizationId"], "acme");
+}
+
+#[tokio::test]
+async fn no_other_key_acts_as_another_organization_and_no_slip_writes_to_the_default_one() {
+    let (gate, ids) = furnished().await;
+    let (stranger, owner) = (holder(&gate, "other", &["manage"]).await, holder(&gate, "default", &["manage"]).await);
+    let before = gate.items().await;
+    for route in routes(&gate).await {
+        assert_eq!(route.call_with(&stranger, &ids, "?organizationId=default").await.status, 403, "{}", route.id);
+        assert_eq!(route.call_with(&owner, &ids, "?ORGANIZATIONID=other").await.status, 403, "{}", route.id);
+        let mut slips = vec!["?organizationId=a%23b", "?organizationId=a&organizationId=b"];
+        if route.method != Method::GET && route.id != "delete_key" {
+            slips.extend(["?organizationId=", "?org=acme", "?organisationId=acme"]);
+        }
+        for slip in slips {
+            route.call_with(&gate, &ids, slip).await.expect_saying(422, "organizationId");
+        }
+    }
+    assert_eq!(gate.items().await, before);
+    assert_eq!(stranger.get("/me?organizationId=other").await["organizationId"], "other");
+}
+
+#[tokio::test]
+async fn every_route_names_a_query_parameter_that_it_does_not_take() {
+    let (gate, ids) = furnished().await;
+    for route in routes(&gate).await.into_iter().filter(|route| route.method == Method::GET) {
+        let reply = route.call_with(&gate, &ids, "?stauts=dead&%22%0A%C3%AB=1").await;
+        assert_eq!(reply.status, route.call(&gate, &ids).await.status, "{}", route.id);
+        assert!(reply.header("warning").contains("parameter: stauts, %22%0A%C3%AB;"), "{}", route.id);
+    }
+    let misspelt = gate.api(Method::GET, "/deliveries?stauts=dead").await;
+    assert!(misspelt.header("warning").contains("takes status, "));
+    assert_eq!(gate.api(Method::GET, "/deliveries?status=dead&limit=5&cursor=").await.header("warning"), "");
 }
 
 #[tokio::test]

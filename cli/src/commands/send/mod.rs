@@ -50,9 +50,6 @@ pub struct Options {
     /// Sign with this, in place of the config's secret; for Ed25519, the private key in hex
     #[arg(long, conflicts_with = "dry")]
     secret: Option<String>,
-    /// The organization whose hook it is, if not the default one
-    #[arg(long, conflicts_with = "dry")]
-    org: Option<String>,
     #[command(flatten)]
     config: ConfigFile,
     #[command(flatten)]
@@ -80,7 +77,7 @@ pub async fn run(options: Options) -> Result<()> {
         return Ok(());
     }
 
-    let prefix = options.org.as_deref().map(|org| vec!["o", org]).unwrap_or_default();
+    let prefix = options.remote.org.as_deref().map(|org| vec!["o", org]).unwrap_or_default();
     let path = [&prefix[..], &["api", "hooks", hook]].concat();
     let mut url = below(&options.remote.base()?, &path)?;
     let public = variable("HOOKGATE_PUBLIC_URL").map(|base| below(&http_url(&base)?, &path));

@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::ArrivalId;
+use hookgate_core::payload::mask;
 use hookgate_core::records::arrival::Arrival;
 use serde::Serialize;
 use utoipa::ToSchema;
+
+use super::sight::Sight;
 
 /// Of a body as a JSON string. In base64 this still fits Lambda's reply of 6 MiB.
 const MOST_BODY_BYTES: usize = 4400 << 10;
@@ -49,9 +52,10 @@ impl From<&Arrival> for ArrivalHead {
     }
 }
 
-impl From<&Arrival> for ArrivalView {
-    fn from(arrival: &Arrival) -> Self {
-        let (mut body, mut size) = (arrival.shown_text(), 0);
+impl ArrivalView {
+    pub fn new(arrival: &Arrival, sight: &Sight) -> Self {
+        let hidden: &[_] = if arrival.hook == "agent" && !sight.is_whole { &["callbackUrl"] } else { &[] };
+        let (mut body, mut size) = (arrival.shown_text().map(|text| mask::in_text(&text, hidden)), 0);
         let overflows = |byte: u8| {
             size += match byte {
                 b'"' | b'\\' | b'\n' | b'\r' | b'\t' => 2,

@@ -14,7 +14,6 @@ use hookgate_core::config::Channel;
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::platform::store::Window;
 use hookgate_core::provider::App;
-use hookgate_core::records::api_key::Capability;
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
 use hookgate_core::records::directory::Endpoints;
 use hookgate_core::records::endpoint::Endpoint;
@@ -23,10 +22,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use super::sight::Sight;
 use super::webhooks::check_active;
 use super::{Answer, BODY_GONE, Routes, WithStatus, accepted, find};
 use crate::Admin;
-use crate::auth::{Caller, Can, Manage, Read};
+use crate::auth::{Can, Manage, Read};
 use crate::error::{ApiError, Result};
 use crate::extract::{Named, Params};
 use crate::paging::{Listed, MOST_PAGE_BYTES, Paging, fitting, one_or_all};
@@ -71,10 +71,10 @@ pub struct DeliveryView {
     event_id: Option<EventId>,
     event_type: Option<String>,
     run_id: Option<String>,
-    /// A callback's URL; for a caller with `manage`, a webhook's too.
+    /// A callback's or a webhook's URL. Without `manage`, only a callback's origin.
     url: Option<String>,
     channel: Option<Channel>,
-    /// A chat's id, or a call's method and path. Null if no address could be made.
+    /// A chat's id, or a call's method and, with `manage`, its path. Null if no address could be made.
     to: Option<String>,
     connection: Option<String>,
     /// The name of a pipeline hook.
@@ -95,7 +95,8 @@ struct DeliveryDetail {
 }
 
 impl DeliveryView {
-    pub fn new(delivery: Delivery, endpoints: &Endpoints) -> Self {
+    pub fn new(delivery: Delivery, sight: &Sight) -> Self {
+        let last_attempt = delivery.last_attempt.clone().map(|attempt| sight.attempt(&delivery, attempt));
         let cause = Some(delivery.id.parts().0.to_owned());
         let common = |kind| Self {
             id: delivery.id,
@@ -111,20 +112,22 @@ impl DeliveryView {
             connection: None,
             hook: None,
             attempt_count: delivery.last_attempt.as_ref().map_or(0, |last| last.number),
-            last_attempt: delivery.last_attempt,
+            last_attempt,
             next_attempt_at: (delivery.status == DeliveryStatus::Pending).then_some(delivery.due),
             dead_reason: delivery.dead_reason,
             created_at: delivery.created.time,
         };
         match delivery.target {
             Target::Endpoint { endpoint, event, event_type } => Self {
-                url: endpoints.iter().find(|known| known.id == endpoint).map(|known| known.url.clone()),
+                url: sight.endpoint_url(&endpoint),
                 webhook_id: Some(endpoint),
                 event_id: Some(event),
                 event_type: Some(event_type),
                 ..common(DeliveryKind::Endpoint)
             },
-            Target::Callback { url, .. } => Self { run_id: cause, url: Some(url), ..common(DeliveryKind::Callback) },
+            Target::Callback { url, .. } => {
+                Self { run_id: cause, url: Some(sight.url(url)), ..common(DeliveryKind::Callback) }
+            }
             Target::Channel { recipient, .. } => {
                 common(DeliveryKind::Channel).of_run(cause, name_of(&recipient.channel), Some(recipient.to))
             }
@@ -138,7 +141,8 @@ impl DeliveryView {
                 )
             }
             Target::Call { connection, request, secrets, .. } => {
-                let to = format!("{} {}", request.method, clip(&scrub(&secrets, request.path), 2048));
+                let path = sight.is_whole.then(|| format!(" {}", clip(&scrub(&secrets, request.path), 2048)));
+                let to = format!("{}{}", request.method, path.unwrap_or_default());
                 common(DeliveryKind::Call).of_run(cause, connection, Some(to))
             }
             Target::Nowhere { meant_for, .. } => {
@@ -169,8 +173,8 @@ async fn list_deliveries(
 ) -> Answer<Listed<DeliveryView>> {
     Invalid::unless(filter.event_id.is_none() || filter.run_id.is_none(), "runId", "cannot be used with eventId")?;
     let (statuses, webhook) = (one_or_all(filter.status, &DeliveryStatus::ALL), filter.webhook_id.as_ref());
-    let endpoints = visible_endpoints(&admin, &caller).await?;
-    let view = |delivery| DeliveryView::new(delivery, &endpoints);
+    let sight = Sight::with_endpoints(&admin, &caller).await?;
+    let view = |delivery| DeliveryView::new(delivery, &sight);
     if let Some(cause) = filter.event_id.as_ref().map(EventId::as_str).or(filter.run_id.as_ref().map(RunId::as_str)) {
         let mut all = admin.store.range::<Delivery>(Delivery::caused_by(&caller.org, cause)).await?;
         all.retain(|one| statuses.contains(&one.status) && (webhook.is_none() || one.endpoint() == webhook));
@@ -191,9 +195,10 @@ async fn get_delivery(
     Named(id): Named<DeliveryId>,
 ) -> Answer<DeliveryDetail> {
     let delivery = find::<Delivery>(&admin, Delivery::key_of(&caller.org, &id), "delivery").await?.record;
-    let mut attempts = delivery.attempts(&admin.store).await?;
+    let (sight, attempts) = (Sight::with_endpoints(&admin, &caller).await?, delivery.attempts(&admin.store).await?);
+    let mut attempts: Vec<_> = attempts.into_iter().map(|attempt| sight.attempt(&delivery, attempt)).collect();
     let attempts = attempts.split_off(attempts.len() - fitting(attempts.iter().rev(), MOST_PAGE_BYTES));
-    Ok(Json(DeliveryDetail { view: DeliveryView::new(delivery, &visible_endpoints(&admin, &caller).await?), attempts }))
+    Ok(Json(DeliveryDetail { view: DeliveryView::new(delivery, &sight), attempts }))
 }
 
 /// Send a delivery again now, on a fresh schedule
@@ -217,7 +222,7 @@ async fn retry_delivery(
             return Err(ApiError::conflict(BODY_GONE));
         }
         delivery.revive(&admin).await?;
-        accepted(DeliveryView::new(delivery.record, &endpoints))
+        accepted(DeliveryView::new(delivery.record, &Sight::with_endpoints(&admin, &caller).await?))
     })
     .await
 }
@@ -239,9 +244,4 @@ fn check_retryable(target: &Target, endpoints: &Endpoints) -> Result<()> {
         }
         _ => Ok(()),
     }
-}
-
-/// A webhook's URL may hold a token, and reading webhooks needs `manage`.
-async fn visible_endpoints(admin: &Admin, caller: &Caller) -> Result<Endpoints> {
-    Ok(if caller.can(Capability::Manage) { admin.endpoints(&caller.org).await? } else { Endpoints::default() })
 }

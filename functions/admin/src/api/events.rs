@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
+use axum::response::{IntoResponse, Response};
 use hookgate_core::Error;
 use hookgate_core::base::clock::{Moment, Timestamp};
 use hookgate_core::base::id::{ChatId, EndpointId, EventId};
@@ -106,21 +107,26 @@ impl From<Event> for EventView {
 /// The body may be up to 4 MiB. The types that the gateway itself publishes need `manage`.
 #[utoipa::path(post, path = "/events", security(("bearer" = ["send"])), request_body = NewEvent,
     params(("Idempotency-Key" = Option<String>, Header, description = "A repeat within 30 days publishes nothing.")),
-    responses((status = 202, description = "The event is stored.", body = Published)))]
+    responses((status = 202, description = "The event is stored.", body = Published,
+        headers(("X-Hookgate-Repeat" = String, description = "`true` if the key belongs to another event, and this one was dropped.")))))]
 async fn publish_event(
     caller: Can<Send>,
     State(admin): State<Admin>,
     headers: HeaderMap,
     Sent(new): Sent<NewEvent, MOST_BODY_BYTES>,
-) -> WithStatus<Published> {
+) -> Result<Response> {
     check_type(&new.kind, "type")?;
     if OWN_TYPES.contains(&new.kind.as_str()) {
         caller.require(Capability::Manage, "publishing one of the gateway's own types")?;
     }
     let derived = |key| EventId::derived(&["publish", caller.org.as_str(), key]);
-    let id = idempotency_key(&headers)?.map_or_else(|| EventId::made_at(admin.clock.now()), derived);
-    admin.publish(&caller.org, &id, new.kind, new.session_id, Box::<str>::from(new.payload).into()).await?;
-    accepted(Published { id })
+    let key = idempotency_key(&headers)?;
+    let id = key.map_or_else(|| EventId::made_at(admin.clock.now()), derived);
+    let payload = Box::<str>::from(new.payload).into();
+    let repeat = admin.publish_or_repeat(&caller.org, &id, new.kind, new.session_id, payload).await?;
+    let mut response = accepted(Published { id }).into_response();
+    admin.note_repeat(&caller.org, "events", key, &repeat, &mut response).await;
+    Ok(response)
 }
 
 /// List events, without their payloads

@@ -9,14 +9,14 @@ use hookgate_core::base::secret::Secret;
 use hookgate_core::records::api_key::{ApiKey, Capability};
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::{Answer, Routes, WithStatus, created, find};
 use crate::Admin;
 use crate::auth::{Caller, Can, Manage};
 use crate::error::{ApiError, Result};
-use crate::extract::{Named, Params, Sent};
+use crate::extract::{Named, Sent};
 use crate::paging::{Listed, Paging};
 
 const CAPABILITIES: [Capability; 4] = [Capability::Read, Capability::Send, Capability::Author, Capability::Manage];
@@ -43,15 +43,6 @@ struct NewKey {
     name: String,
     capabilities: Vec<Capability>,
     /// Only the operator may name another organization.
-    organization_id: Option<OrgId>,
-}
-
-#[derive(Deserialize, IntoParams)]
-#[serde(rename_all = "camelCase")]
-#[into_params(parameter_in = Query)]
-struct Owner {
-    /// Only the operator may name another organization.
-    #[param(value_type = Option<String>)]
     organization_id: Option<OrgId>,
 }
 
@@ -91,7 +82,7 @@ async fn get_me(caller: Caller) -> Json<Me> {
 #[utoipa::path(post, path = "/keys", security(("bearer" = ["manage"])), request_body = NewKey,
     responses((status = 201, description = "The key, with its text.", body = MintedKey)))]
 async fn create_key(caller: Can<Manage>, State(admin): State<Admin>, Sent(new): Sent<NewKey>) -> WithStatus<MintedKey> {
-    let org = organization(&caller, new.organization_id)?;
+    let org = caller.acting_as(new.organization_id)?;
     Invalid::unless(!new.name.trim().is_empty() && new.name.len() <= 100, "name", "must be 1 to 100 bytes")?;
     let capabilities: Vec<_> = CAPABILITIES.into_iter().filter(|known| new.capabilities.contains(known)).collect();
     Invalid::unless(!capabilities.is_empty(), "capabilities", "needs one or more of read, send, author and manage")?;
@@ -101,58 +92,34 @@ async fn create_key(caller: Can<Manage>, State(admin): State<Admin>, Sent(new): 
 }
 
 /// List API keys
-#[utoipa::path(get, path = "/keys", security(("bearer" = ["manage"])), params(Owner, Paging),
+#[utoipa::path(get, path = "/keys", security(("bearer" = ["manage"])), params(Paging),
     responses((status = 200, description = "A page of keys.", body = Listed<KeyView>)))]
-async fn list_keys(
-    caller: Can<Manage>,
-    State(admin): State<Admin>,
-    Params(owner): Params<Owner>,
-    paging: Paging,
-) -> Answer<Listed<KeyView>> {
-    let window = paging.window([ApiKey::list(&organization(&caller, owner.organization_id)?)])?;
+async fn list_keys(caller: Can<Manage>, State(admin): State<Admin>, paging: Paging) -> Answer<Listed<KeyView>> {
+    let window = paging.window([ApiKey::list(&caller.org)])?;
     paging.read(&admin.store, window, |key: ApiKey| Some(key.into())).await.map(Json)
 }
 
 /// Show an API key, without its text
-#[utoipa::path(get, path = "/keys/{id}", security(("bearer" = ["manage"])), params(Owner),
+#[utoipa::path(get, path = "/keys/{id}", security(("bearer" = ["manage"])),
     responses((status = 200, description = "The key.", body = KeyView)))]
-async fn get_key(
-    caller: Can<Manage>,
-    State(admin): State<Admin>,
-    Named(id): Named<KeyId>,
-    Params(owner): Params<Owner>,
-) -> Answer<KeyView> {
-    Ok(Json(find_key(&admin, organization(&caller, owner.organization_id)?, &id).await?.into()))
+async fn get_key(caller: Can<Manage>, State(admin): State<Admin>, Named(id): Named<KeyId>) -> Answer<KeyView> {
+    Ok(Json(find_key(&admin, &caller.org, &id).await?.into()))
 }
 
 /// Delete an API key
 ///
 /// It stops working everywhere within five seconds.
-#[utoipa::path(delete, path = "/keys/{id}", security(("bearer" = ["manage"])), params(Owner),
+#[utoipa::path(delete, path = "/keys/{id}", security(("bearer" = ["manage"])),
     responses((status = 204, description = "Deleted.")))]
-async fn delete_key(
-    caller: Can<Manage>,
-    State(admin): State<Admin>,
-    Named(id): Named<KeyId>,
-    Params(owner): Params<Owner>,
-) -> Result<StatusCode> {
-    find_key(&admin, organization(&caller, owner.organization_id)?, &id).await?;
+async fn delete_key(caller: Can<Manage>, State(admin): State<Admin>, Named(id): Named<KeyId>) -> Result<StatusCode> {
+    find_key(&admin, &caller.org, &id).await?;
     admin.write(|changes| changes.remove(ApiKey::key_of(&id))).await?;
     admin.auth.revoke(&admin, id);
     Ok(StatusCode::NO_CONTENT)
 }
 
-fn organization(caller: &Caller, named: Option<OrgId>) -> Result<OrgId> {
-    match named {
-        Some(org) if org != caller.org && !caller.is_operator() => {
-            Err(ApiError::forbidden("only the operator's key may manage the keys of another organization"))
-        }
-        named => Ok(named.unwrap_or_else(|| caller.org.clone())),
-    }
-}
-
 /// A key is found by its id alone, so unlike other records its organization has to be compared.
-async fn find_key(admin: &Admin, org: OrgId, id: &KeyId) -> Result<ApiKey> {
+async fn find_key(admin: &Admin, org: &OrgId, id: &KeyId) -> Result<ApiKey> {
     let key = find::<ApiKey>(admin, ApiKey::key_of(id), "key").await?.record;
-    if key.org == org { Ok(key) } else { Err(ApiError::not_found("key")) }
+    if key.org == *org { Ok(key) } else { Err(ApiError::not_found("key")) }
 }

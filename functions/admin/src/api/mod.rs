@@ -12,6 +12,7 @@ mod overview;
 mod refusals;
 mod requests;
 mod runs;
+mod sight;
 mod webhooks;
 
 use axum::Json;

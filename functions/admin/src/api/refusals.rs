@@ -23,7 +23,7 @@ pub fn routes() -> Routes {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct RefusalFilter {
-    /// The name of one hook.
+    /// The name of one hook, `automation:<name>`, or `events` for `POST /events`.
     hook: Option<String>,
 }
 

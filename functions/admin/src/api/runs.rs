@@ -9,7 +9,6 @@ use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::platform::invoke::Invocation;
 use hookgate_core::platform::store::Store;
 use hookgate_core::records::delivery::Delivery;
-use hookgate_core::records::directory::Endpoints;
 use hookgate_core::records::input::Input;
 use hookgate_core::records::request::{Request, RequestStatus};
 use hookgate_core::records::run::{FailureKind, Origin, Plan, Run, RunKind, RunStatus};
@@ -25,6 +24,7 @@ use utoipa_axum::routes;
 use super::arrivals::ArrivalView;
 use super::deliveries::DeliveryView;
 use super::events::load_json;
+use super::sight::Sight;
 use super::{Answer, BODY_GONE, Routes, WithStatus, accepted, find};
 use crate::Admin;
 use crate::auth::{Can, Manage, Read};
@@ -138,15 +138,15 @@ impl From<Run> for RunView {
 }
 
 impl RunDetail {
-    pub async fn load(store: &Store, run: Run) -> Result<Self> {
+    pub async fn load(store: &Store, run: Run, sight: &Sight) -> Result<Self> {
         let deliveries = store.range::<Delivery>(Delivery::caused_by(&run.org, run.id.as_str()));
         let (input, steps, deliveries) =
             tokio::try_join!(Input::load(store, &run), Step::all(store, &run), deliveries)?;
-        let mut arrivals: Vec<ArrivalView> = input.arrivals.iter().map(Into::into).collect();
+        let mut arrivals: Vec<_> = input.arrivals.iter().map(|arrival| ArrivalView::new(arrival, sight)).collect();
         let more_arrivals = !arrivals.split_off(fitting(&arrivals, MOST_ARRIVAL_BYTES)).is_empty();
         // Until a run ends, only its steps know what it has used.
         let usage = run.outcome.as_ref().map_or_else(|| steps.iter().map(Step::usage).sum(), |ended| ended.usage);
-        let mut steps: Vec<_> = steps.into_iter().map(Step::shown).collect();
+        let mut steps: Vec<_> = steps.into_iter().map(|step| sight.step(step)).collect();
         let room = MOST_STEP_BYTES - serde_json::to_vec(&arrivals).map_or(0, |json| json.len());
         let steps_omitted = steps.split_off(fitting(&steps, room)).len();
         Ok(Self {
@@ -160,10 +160,7 @@ impl RunDetail {
             output: output_of(store, &run).await?,
             steps,
             steps_omitted,
-            deliveries: deliveries
-                .into_iter()
-                .map(|one| DeliveryView::new(one.record, &Endpoints::default()))
-                .collect(),
+            deliveries: deliveries.into_iter().map(|one| DeliveryView::new(one.record, sight)).collect(),
             view: RunView { usage, ..run.into() },
         })
     }
@@ -187,7 +184,7 @@ async fn list_runs(
 #[utoipa::path(get, path = "/runs/{id}", security(("bearer" = ["read"])),
     responses((status = 200, description = "The run.", body = RunDetail)))]
 async fn get_run(caller: Can<Read>, State(admin): State<Admin>, Named(id): Named<RunId>) -> Answer<RunDetail> {
-    RunDetail::load(&admin.store, find_run(&admin, &caller.org, &id).await?.record).await.map(Json)
+    RunDetail::load(&admin.store, find_run(&admin, &caller.org, &id).await?.record, &Sight::of(&caller)).await.map(Json)
 }
 
 /// List the calls that started a run, oldest first
@@ -200,7 +197,7 @@ async fn list_arrivals(
     paging: Paging,
 ) -> Answer<Listed<ArrivalView>> {
     let input = Input::load(&admin.store, &find_run(&admin, &caller.org, &id).await?.record).await?;
-    Ok(Json(paging.slice(input.arrivals.iter().map(ArrivalView::from))?))
+    Ok(Json(paging.slice(input.arrivals.iter().map(|arrival| ArrivalView::new(arrival, &Sight::of(&caller))))?))
 }
 
 /// Cancel a run

@@ -2,6 +2,7 @@
 
 mod jwks;
 mod login;
+pub mod organization;
 
 use std::marker::PhantomData;
 use std::ops::Deref;

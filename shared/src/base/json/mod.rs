@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use serde_json::error::Category;
+use sha2::{Digest, Sha256};
 
 pub(crate) use self::keyword::{by_keyword, keywords};
 pub use self::lossy::lossy;
@@ -85,6 +86,12 @@ pub fn name_of(variant: &impl serde::Serialize) -> String {
         Ok(Value::String(name)) => name,
         _ => String::new(),
     }
+}
+
+/// A short hash that is the same for equal values, however their keys are ordered.
+pub fn digest(mut value: Value) -> String {
+    value.sort_all_objects();
+    hex::encode(&Sha256::digest(value.to_string())[..8])
 }
 
 /// How deeply arrays and objects nest.

@@ -31,6 +31,7 @@ use utoipa_axum::routes;
 
 use self::manifest::Claim;
 use super::runs::{RunDetail, find_run};
+use super::sight::Sight;
 use super::{Answer, Routes, WithStatus, find};
 use crate::Admin;
 use crate::api::check_handler;
@@ -228,7 +229,13 @@ async fn run_automation(
         Waited::TimedOut | Waited::DoorClosing => find_run(&admin, &run.org, &run.id).await?.record,
     };
     let status = if run.status.is_finished() { StatusCode::OK } else { StatusCode::ACCEPTED };
-    Ok((status, Json(Fired { ok: run.status == RunStatus::Completed, run: RunDetail::load(&admin.store, run).await? })))
+    Ok((
+        status,
+        Json(Fired {
+            ok: run.status == RunStatus::Completed,
+            run: RunDetail::load(&admin.store, run, &Sight::of(&caller)).await?,
+        }),
+    ))
 }
 
 async fn check_folder(admin: &Admin, folder: AutomationFolder) -> Result<Option<Claim>> {

@@ -22,6 +22,7 @@ use crate::auth::{Can, Read, Send};
 use crate::error::{ApiError, Result};
 use crate::extract::{MaybeSent, Named, Params, Sent, parsed};
 use crate::paging::{Listed, Paging};
+use crate::patch::Patch;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -146,8 +147,9 @@ async fn update_chat(
     caller: Can<Send>,
     State(admin): State<Admin>,
     Named(id): Named<ChatId>,
-    Sent(patch): Sent<ChatPatch>,
+    Sent(patch): Sent<Patch>,
 ) -> Answer<ChatView> {
+    let patch: ChatPatch = patch.read(&ChatView::from(find_chat(&admin, &caller.org, &id).await?.record))?;
     check_labels(patch.title.as_ref().and_then(Option::as_deref), patch.tags.as_deref().unwrap_or_default())?;
     let relabel = |chat: &mut Chat| {
         chat.title = patch.title.clone().unwrap_or(chat.title.take());

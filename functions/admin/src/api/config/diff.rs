@@ -24,6 +24,8 @@ enum ChangeKind {
     Added,
     Removed,
     Changed,
+    /// The endpoint at the place `before` is now at `path`, with its id and its deliveries.
+    Moved,
 }
 
 pub fn between(before: &Config, after: &Config) -> Vec<Change> {
@@ -39,6 +41,16 @@ pub fn between(before: &Config, after: &Config) -> Vec<Change> {
         after: None,
     }));
     changes
+}
+
+/// Makes one change of an entry's removal and its addition.
+pub fn note_move(changes: &mut Vec<Change>, from: &str, to: &str) {
+    changes.retain(|change| match change.kind {
+        ChangeKind::Removed => change.path != from,
+        ChangeKind::Added => change.path != to,
+        _ => true,
+    });
+    changes.push(Change { path: to.to_owned(), kind: ChangeKind::Moved, before: Some(from.into()), after: None });
 }
 
 fn compare(path: &str, before: Option<&Value>, after: Option<&Value>, changes: &mut Vec<Change>) {

@@ -1,23 +1,28 @@
 //! Makes the endpoints that a config owns match it, and leaves all others alone.
 //!
-//! Their ids come from their places in the config, so doing this twice does no harm.
-
-use std::collections::HashMap;
+//! Each knows its place in the config, so doing this twice does no harm.
 
 use hookgate_core::Invalid;
+use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{EndpointId, OrgId};
 use hookgate_core::config::{Config, EndpointSpec};
+use hookgate_core::platform::store::Window;
 use hookgate_core::records::config::ConfigRecord;
+use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
 use hookgate_core::records::directory::MOST_ENDPOINTS;
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::{Changes, Key, Record, Revision};
 
 use super::Current;
+use super::diff::{self, Change};
+use super::moves::{Entry, Pairing, id_at, pair, place_of};
 use crate::Admin;
 use crate::error::Result;
 
 /// This many of the largest endpoints still fit one transaction.
 const EDITS_AT_ONCE: usize = 20;
+/// Of the endpoints that one apply removes.
+const MOST_LOOKED_INTO: usize = 50;
 
 enum Edit {
     Save(Box<Endpoint>, Option<Revision>),
@@ -49,31 +54,49 @@ pub async fn reconcile(admin: &Admin, org: &OrgId) -> Result<()> {
 }
 
 async fn edits(admin: &Admin, org: &OrgId, config: &Config) -> Result<Vec<Edit>> {
-    let endpoints = admin.endpoints(org).await?;
-    let mut owned: HashMap<_, _> =
-        endpoints.iter().filter(|one| one.from_config).map(|one| (one.id.clone(), one)).collect();
-    let (vault, now) = (&admin.vault, admin.clock.now());
-    let mut edits = Vec::new();
-    for (place, spec) in config.endpoint_specs() {
-        let id = EndpointId::derived(&[org.as_str(), &place]);
-        let Some(stored) = owned.remove(&id) else {
-            edits.push(Edit::Save(
-                Box::new(Endpoint { from_config: true, ..Endpoint::new(vault, org, id, spec, now)? }),
-                None,
-            ));
+    let (endpoints, vault, now) = (admin.endpoints(org).await?, &admin.vault, admin.clock.now());
+    let (Pairing { entries, dropped }, mut edits) = (pair(vault, org, config, &endpoints)?, Vec::new());
+    for Entry { place, spec, stored, has_moved } in entries {
+        let Some(stored) = stored else {
+            // An endpoint that moved away has taken its first place's id with it.
+            let is_free = |id: &EndpointId| endpoints.iter().all(|other| other.id != *id);
+            let others = (1..=endpoints.len()).map(|count| id_at(org, &format!("{place} {count}")));
+            let id = [id_at(org, &place)].into_iter().chain(others).find(is_free).unwrap_or_else(EndpointId::random);
+            let endpoint =
+                Endpoint { from_config: true, place: Some(place), ..Endpoint::new(vault, org, id, spec, now)? };
+            edits.push(Edit::Save(Box::new(endpoint), None));
             continue;
         };
-        let wanted = EndpointSpec {
-            // One that the gateway turned off stays off, unless the config says otherwise.
-            active: spec.active.or(Some(stored.disabled_reason.is_none())),
-            secret: spec.secret.filter(|secret| !secret.expose().is_empty()),
-            ..spec
-        };
-        if wanted != stored.spec(vault)? {
-            edits.push(Edit::Save(Box::new(stored.changed_to(vault, wanted, now)?), Some(stored.revision)));
+        // One that the gateway turned off stays off, unless the config says otherwise or gives it another URL.
+        let is_on = stored.disabled_reason.is_none() || spec.url != stored.url;
+        let wanted = EndpointSpec { active: spec.active.or(Some(is_on)), ..spec };
+        if has_moved || wanted != stored.spec(vault)? {
+            let endpoint = Endpoint { place: Some(place), ..stored.changed_to(vault, wanted, now)? };
+            edits.push(Edit::Save(Box::new(endpoint), Some(stored.revision)));
         }
     }
-    // Last, so that an endpoint which is renamed misses no event.
-    edits.extend(owned.into_values().map(|dropped| Edit::Remove(dropped.key())));
+    // Last, so that an endpoint which is replaced misses no event.
+    edits.extend(dropped.into_iter().map(|dropped| Edit::Remove(dropped.key())));
     Ok(edits)
+}
+
+/// Shows in `changes` which endpoints `config` moves, and gives a warning for each that it removes with work pending.
+pub async fn foresee(admin: &Admin, org: &OrgId, config: &Config, changes: &mut Vec<Change>) -> Result<Vec<String>> {
+    let endpoints = admin.endpoints(org).await?;
+    let Pairing { entries, dropped } = pair(&admin.vault, org, config, &endpoints)?;
+    for entry in entries.into_iter().filter(|entry| entry.has_moved) {
+        entry.stored.into_iter().for_each(|old| diff::note_move(changes, &place_of(old), &entry.place));
+    }
+    let mut warnings = Vec::new();
+    for old in dropped.into_iter().take(MOST_LOOKED_INTO) {
+        let lists = vec![Delivery::list(org, Some(&old.id), DeliveryStatus::Pending)];
+        let window = Window { lists, owned: true, since: Timestamp(0), before: None, limit: 1 };
+        if !admin.store.times(&window).await?.is_empty() {
+            warnings.push(format!(
+                "{} is removed, and its pending deliveries end with it; to keep them, change only its name or URL, and one entry at a time",
+                place_of(old)
+            ));
+        }
+    }
+    Ok(warnings)
 }

@@ -2,6 +2,7 @@
 
 mod diff;
 mod endpoints;
+mod moves;
 mod preview;
 
 use axum::Json;
@@ -111,18 +112,19 @@ async fn put_config(
         }
         let config = checked(&admin, org, sent.clone().succeeding(&current.config)?).await?;
         check_handlers(&admin, &config, &current.config).await?;
-        let changes = diff::between(&current.config, &config);
+        let mut changes = diff::between(&current.config, &config);
         let (changed, takes_over) = (!changes.is_empty(), source == Source::File && current.source == Some(Source::Api));
         if changed && takes_over && options.force != Some(true) {
             return Err(ApiError::conflict(
                 "the config was changed in the console or through the API since the last apply; use --force to overwrite it",
             ));
         }
+        let warnings = [config.warnings(), endpoints::foresee(&admin, org, &config, &mut changes).await?].concat();
         let mut revision = current.revision;
         if is_real && (changed || takes_over) {
             revision = Some(admin.save_config(org, config.clone(), source, revision).await?);
         }
-        Ok((revision, Applied { changed, changes, warnings: config.warnings(), config: config.redacted() }))
+        Ok((revision, Applied { changed, changes, warnings, config: config.redacted() }))
     })
     .await?;
     // Also when nothing changed: a repeat then finishes an apply that failed half way.

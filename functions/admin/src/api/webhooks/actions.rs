@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::extract::State;
 use futures::{StreamExt, TryStreamExt, stream};
-use hookgate_core::base::clock::{DAY, Timestamp};
+use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{EndpointId, EventId};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::config::{EndpointSpec, Format};
@@ -14,6 +14,7 @@ use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
 use hookgate_core::records::event::Event;
 use hookgate_core::records::{Payload, Stored};
 use hookgate_core::{Gateway, Invalid};
+use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
@@ -30,7 +31,11 @@ const MOST_RECOVERED: usize = 500;
 const RECOVERED_AT_ONCE: usize = 16;
 
 pub fn routes() -> Routes {
-    Routes::new().routes(routes!(test_webhook)).routes(routes!(rotate_webhook_secret)).routes(routes!(recover_webhook))
+    Routes::new()
+        .routes(routes!(test_webhook))
+        .routes(routes!(rotate_webhook_secret))
+        .routes(routes!(drop_previous_secrets))
+        .routes(routes!(recover_webhook))
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -85,7 +90,7 @@ async fn test_webhook(
 
 /// Replace a webhook's secret
 ///
-/// A `standard` webhook signs with both secrets for 24 hours.
+/// A `standard` webhook also signs with each of its last five secrets, for 24 hours after it was replaced.
 #[utoipa::path(post, path = "/webhooks/{id}/rotate-secret", security(("bearer" = ["manage"])),
     request_body = Option<NewSecret>, responses(
     (status = 200, description = "Rotated.", body = RotatedSecret),
@@ -110,12 +115,28 @@ async fn rotate_webhook_secret(
         let overlaps = stored.format == Format::Standard && spec != old;
         let mut endpoint = stored.changed_to(&admin.vault, spec, admin.clock.now())?;
         if overlaps {
-            endpoint.previous_secret = stored.secret.clone().map(|old| (old, endpoint.updated_at + DAY));
+            endpoint.overlap_with(&stored, endpoint.updated_at);
         }
         save(&admin, &endpoint, Some(stored.revision)).await.map(|()| endpoint.previous_secret.map(|(_, until)| until))
     })
     .await?;
     Ok(Json(RotatedSecret { secret: given.secret.is_none().then_some(secret), previous_secret_expires_at }))
+}
+
+/// Stop signing with replaced secrets, such as one that has leaked
+#[utoipa::path(delete, path = "/webhooks/{id}/previous-secrets", security(("bearer" = ["manage"])),
+    responses((status = 204, description = "Only the current secret signs.")))]
+async fn drop_previous_secrets(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    Named(id): Named<EndpointId>,
+) -> Result<StatusCode> {
+    until_settled(|| async {
+        let mut endpoint = find_endpoint(&admin, &caller.org, &id).await?;
+        (endpoint.previous_secret, endpoint.older_secrets, endpoint.updated_at) = (None, Vec::new(), admin.clock.now());
+        save(&admin, &endpoint, Some(endpoint.revision)).await.map(|()| StatusCode::NO_CONTENT)
+    })
+    .await
 }
 
 /// Send a webhook's dead deliveries again

@@ -26,6 +26,7 @@ use crate::auth::{Can, Manage};
 use crate::error::{ApiError, Result};
 use crate::extract::{Named, Params, Sent};
 use crate::paging::{Listed, Paging};
+use crate::patch::Patch;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -62,7 +63,7 @@ async fn create_webhook(
     }
     let endpoint = Endpoint::new(&admin.vault, &caller.org, EndpointId::random(), spec, admin.clock.now())?;
     save(&admin, &endpoint, None).await?;
-    created(WebhookView::new(&admin.vault, endpoint)?)
+    created(WebhookView::new(&admin, endpoint)?)
 }
 
 /// List webhooks
@@ -75,7 +76,7 @@ async fn list_webhooks(
 ) -> Answer<Listed<WebhookView>> {
     let mut endpoints = admin.endpoints(&caller.org).await?.to_vec();
     endpoints.sort_by_key(|endpoint| Reverse(endpoint.created_at));
-    let views = endpoints.into_iter().map(|endpoint| WebhookView::new(&admin.vault, endpoint.record));
+    let views = endpoints.into_iter().map(|endpoint| WebhookView::new(&admin, endpoint.record));
     Ok(Json(Paging::unlimited(overflow.cursor).slice(views.collect::<Result<Vec<_>>>()?)?))
 }
 
@@ -87,10 +88,12 @@ async fn get_webhook(
     State(admin): State<Admin>,
     Named(id): Named<EndpointId>,
 ) -> Answer<WebhookView> {
-    WebhookView::new(&admin.vault, find_endpoint(&admin, &caller.org, &id).await?.record).map(Json)
+    WebhookView::new(&admin, find_endpoint(&admin, &caller.org, &id).await?.record).map(Json)
 }
 
 /// Change a webhook
+///
+/// What a GET showed can be sent back as it is, and changes nothing.
 #[utoipa::path(patch, path = "/webhooks/{id}", security(("bearer" = ["manage"])), request_body = WebhookPatch, responses(
     (status = 200, description = "The webhook.", body = WebhookView),
     (status = 409, description = "The config owns it, and the change is to more than `active`."),
@@ -99,12 +102,15 @@ async fn update_webhook(
     caller: Can<Manage>,
     State(admin): State<Admin>,
     Named(id): Named<EndpointId>,
-    Sent(patch): Sent<WebhookPatch>,
+    Sent(patch): Sent<Patch>,
 ) -> Answer<WebhookView> {
     until_settled(|| async {
         let stored = find_endpoint(&admin, &caller.org, &id).await?;
-        let old = stored.spec(&admin.vault)?;
-        let spec = patch.clone().applied_to(&old)?;
+        let (old, shown) = (stored.spec(&admin.vault)?, WebhookView::new(&admin, stored.record.clone())?);
+        let spec = patch.read::<WebhookPatch>(&shown)?.applied_to(&old)?;
+        if spec == old {
+            return Ok(Json(shown));
+        }
         if (EndpointSpec { active: old.active, ..spec.clone() }) != old {
             check_not_from_config(&stored)?;
             spec.check(&admin.settings.egress_allow)?;
@@ -114,7 +120,7 @@ async fn update_webhook(
             .await?;
         let endpoint = stored.changed_to(&admin.vault, spec, admin.clock.now())?;
         save(&admin, &endpoint, Some(stored.revision)).await?;
-        WebhookView::new(&admin.vault, endpoint).map(Json)
+        WebhookView::new(&admin, endpoint).map(Json)
     })
     .await
 }

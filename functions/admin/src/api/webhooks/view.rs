@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::headers::is_credential;
 use hookgate_core::base::id::{ChatId, EndpointId, OrgId};
@@ -10,8 +9,8 @@ use hookgate_core::base::json::present;
 use hookgate_core::base::secret::{MARKER, Secret};
 use hookgate_core::config::{EndpointSpec, Format, RetryPolicy};
 use hookgate_core::payload::filter::Filter;
-use hookgate_core::platform::vault::Vault;
 use hookgate_core::records::endpoint::Endpoint;
+use hookgate_core::{Gateway, Invalid};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -31,6 +30,8 @@ pub struct WebhookView {
     active: bool,
     /// Whether it has a secret.
     signed: bool,
+    /// Until when each replaced secret signs as well, the latest first.
+    previous_secrets_expire_at: Vec<Timestamp>,
     /// The value of a credential is shown as `********`.
     custom_headers: BTreeMap<String, String>,
     /// Null for the schedule of Standard Webhooks.
@@ -47,13 +48,17 @@ pub struct WebhookView {
 }
 
 impl WebhookView {
-    pub fn new(vault: &Vault, endpoint: Endpoint) -> Result<Self> {
+    pub fn new(gateway: &Gateway, endpoint: Endpoint) -> Result<Self> {
         let show = |(name, value): (String, Secret)| {
             let value = if is_credential(&name) { MARKER } else { value.expose() };
             (name, value.to_owned())
         };
         Ok(Self {
-            custom_headers: endpoint.open_headers(vault)?.into_iter().map(show).collect(),
+            previous_secrets_expire_at: endpoint
+                .replaced_secrets(gateway.clock.now())
+                .map(|(_, until)| *until)
+                .collect(),
+            custom_headers: endpoint.open_headers(&gateway.vault)?.into_iter().map(show).collect(),
             id: endpoint.id,
             organization_id: endpoint.org,
             name: endpoint.name,
@@ -77,7 +82,7 @@ impl WebhookView {
 }
 
 /// An omitted field stays as it is, and `null` clears one that is optional.
-#[derive(Clone, Default, Deserialize, ToSchema)]
+#[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct WebhookPatch {
     #[serde(default, deserialize_with = "present")]
@@ -113,6 +118,11 @@ pub struct WebhookPatch {
 impl WebhookPatch {
     pub fn applied_to(self, old: &EndpointSpec) -> Result<EndpointSpec, Invalid> {
         let kept = old.clone();
+        // A view shows the format's own policy in place of none, and sending that back sets none.
+        let is_shown_policy = |policy: &Option<RetryPolicy>| {
+            self.format.is_none_or(|format| format == old.format)
+                && *policy == old.retry_policy.or(old.format.retry_policy())
+        };
         let spec = EndpointSpec {
             name: self.name.unwrap_or(kept.name),
             url: self.url.unwrap_or(kept.url),
@@ -123,7 +133,7 @@ impl WebhookPatch {
             active: self.active.or(kept.active),
             secret: self.secret.or(kept.secret),
             custom_headers: self.custom_headers.map_or(kept.custom_headers, Option::unwrap_or_default),
-            retry_policy: self.retry_policy.unwrap_or(kept.retry_policy),
+            retry_policy: self.retry_policy.filter(|policy| !is_shown_policy(policy)).unwrap_or(kept.retry_policy),
             rate_limit: self.rate_limit.unwrap_or(kept.rate_limit),
             timeout_ms: self.timeout_ms.unwrap_or(kept.timeout_ms),
         };

@@ -1,0 +1,74 @@
+//! How much of an address a caller sees. Any part of a URL past its host may be a token, and is for `manage` alone.
+
+use hookgate_core::Gateway;
+use hookgate_core::base::id::EndpointId;
+use hookgate_core::base::secret::{Secret, scrub};
+use hookgate_core::records::api_key::Capability;
+use hookgate_core::records::delivery::{Attempt, Delivery, Target};
+use hookgate_core::records::directory::Endpoints;
+use hookgate_core::records::step::{Action, Step};
+use url::Url;
+
+use crate::auth::Caller;
+use crate::error::Result;
+
+pub struct Sight {
+    pub is_whole: bool,
+    endpoints: Endpoints,
+}
+
+impl Sight {
+    /// For what is sent to no endpoint.
+    pub fn of(caller: &Caller) -> Self {
+        Self { is_whole: caller.can(Capability::Manage), endpoints: Endpoints::default() }
+    }
+
+    pub async fn with_endpoints(gateway: &Gateway, caller: &Caller) -> Result<Self> {
+        Ok(Self { endpoints: gateway.endpoints(&caller.org).await?, ..Self::of(caller) })
+    }
+
+    /// Reading a webhook needs `manage`, so others do not see even its host.
+    pub fn endpoint_url(&self, id: &EndpointId) -> Option<String> {
+        self.url_of(id).filter(|_| self.is_whole).map(str::to_owned)
+    }
+
+    pub fn url(&self, url: String) -> String {
+        if self.is_whole {
+            url
+        } else {
+            Url::parse(&url).map(|url| url.origin().ascii_serialization()).unwrap_or_default()
+        }
+    }
+
+    /// An error page often quotes the path that was asked for.
+    pub fn attempt(&self, delivery: &Delivery, attempt: Attempt) -> Attempt {
+        let address = match &delivery.target {
+            _ if self.is_whole => return attempt,
+            Target::Endpoint { endpoint, .. } => self.url_of(endpoint).unwrap_or_default(),
+            Target::Callback { url, .. } => url,
+            Target::Call { request, .. } => &request.path,
+            _ => return attempt,
+        };
+        let past_host =
+            address.split_once("://").map_or(address, |(_, rest)| rest.trim_start_matches(|c| !"/?".contains(c)));
+        let parts: Vec<_> =
+            [past_host].into_iter().chain(past_host.split(['/', '?', '&', '='])).map(Secret::new).collect();
+        Attempt { response: scrub(&parts, attempt.response), ..attempt }
+    }
+
+    /// A handler's `ctx.fetch` through a connection is summed up with its path.
+    pub fn step(&self, mut step: Step) -> Step {
+        if let Action::Call(call) = &mut step.action
+            && call.name == "ctx.fetch"
+            && !self.is_whole
+        {
+            let (subject, result) = call.summary.split_once(": ").unwrap_or((&call.summary, ""));
+            call.summary = format!("{}: {result}", subject.split(' ').take(2).collect::<Vec<_>>().join(" "));
+        }
+        step.shown()
+    }
+
+    fn url_of(&self, id: &EndpointId) -> Option<&str> {
+        self.endpoints.iter().find(|known| known.id == *id).map(|known| known.url.as_str())
+    }
+}
