@@ -777,6 +777,7 @@ Resources:
             {"type": "metric", "width": 8, "height": 6, "properties": {
               "title": "Runs", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
                 ["hookgate", "RunsCompleted", "Stack", "${AWS::StackName}"],
+                ["hookgate", "RunsDelayed", "Stack", "${AWS::StackName}"],
                 ["hookgate", "RunsFailed", "Stack", "${AWS::StackName}"]]}},
             {"type": "metric", "width": 8, "height": 6, "properties": {
               "title": "Deliveries", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [

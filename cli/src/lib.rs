@@ -10,6 +10,7 @@ mod feed;
 mod input;
 pub mod local;
 mod output;
+mod signals;
 
 use std::process::ExitCode;
 
@@ -17,8 +18,8 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use crate::commands::{
-    Records, apply, automation, check, deliveries, demo, dev, events, init, keys, listen, refusals, requests, runs,
-    send, tail,
+    Records, apply, automation, check, deliveries, demo, dev, events, init, keys, listen, recover, refusals, requests,
+    runs, send, tail,
 };
 use crate::output::{note, say};
 
@@ -44,9 +45,11 @@ enum Command {
     Tail(tail::Options),
     /// Forward a gateway's events to a server on this machine
     Listen(listen::Options),
-    /// List, show, cancel and replay runs
+    /// After an outage or a pause: resume failed runs, and send what was not delivered
+    Recover(recover::Options),
+    /// List, show, cancel, resume and replay runs
     Runs(Records<runs::Verb, runs::Filter>),
-    /// List, show and retry deliveries
+    /// List, show, retry and recover deliveries
     Deliveries(Records<deliveries::Verb, deliveries::Filter>),
     /// List, show, publish and replay events
     Events(Records<events::Verb, events::Filter>),
@@ -75,6 +78,7 @@ impl Command {
             Self::Send(options) => send::run(options).await?,
             Self::Tail(options) => tail::run(options).await?,
             Self::Listen(options) => listen::run(options).await?,
+            Self::Recover(options) => recover::run(options).await?,
             Self::Runs(options) => runs::run(options).await?,
             Self::Deliveries(options) => deliveries::run(options).await?,
             Self::Events(options) => events::run(options).await?,

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 
 use crate::{ADMIN_KEY, Client, eventually};
 
@@ -35,6 +35,15 @@ impl Process {
 
     pub fn id(&self) -> u32 {
         self.child.id()
+    }
+
+    /// Sends a signal, such as `TERM`.
+    pub fn signal(&self, name: &str) {
+        assert!(clean_command("sh").args(["-c", &format!("kill -{name} {}", self.id())]).status().unwrap().success());
+    }
+
+    pub async fn ended(&mut self) -> ExitStatus {
+        eventually("the end of the process", async || self.child.try_wait().unwrap()).await
     }
 
     pub fn output(&self) -> String {

@@ -14,6 +14,8 @@ class Model:
         self.url = serve(self.answer) + "/v1"
         self.requests: list[Message] = []
         self.scripts: dict[str, list[dict[str, Any]]] = {}
+        # While this is set, the model answers with this status.
+        self.outage: int | None = None
         # While this is clear, the model holds its answers back.
         self.may_answer = threading.Event()
         self.may_answer.set()
@@ -28,6 +30,8 @@ class Model:
     def answer(self, request: Message) -> Message:
         self.requests.append(request)
         self.may_answer.wait()
+        if self.outage:
+            return Message({}, b'{"error": {"message": "not now"}}', status=self.outage)
         if request.json()["model"] == "retired":
             return Message({}, b'{"error": {"message": "there is no such model"}}', status=404)
         script = next((script for cue, script in reversed(self.scripts.items()) if cue.encode() in request.body), None)

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use super::recover::{Part, Span, recover};
 use super::{Limit, Records};
 use crate::output::{self, Column, first_of, items, say, text, time, took};
 
@@ -40,6 +41,14 @@ pub enum Verb {
     Show { id: String },
     /// Send a delivery again now, on a fresh schedule
     Retry { id: String },
+    /// Send again all that is dead, and what endpoints missed while they were off
+    Recover {
+        #[command(flatten)]
+        span: Span,
+        /// Only to this endpoint
+        #[arg(long, value_name = "ID")]
+        webhook: Option<String>,
+    },
 }
 
 #[derive(clap::Args)]
@@ -74,6 +83,11 @@ pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Res
                 output::table(ATTEMPT, attempts);
             }
         }),
+        Verb::Recover { span, webhook } => {
+            let path =
+                webhook.as_ref().map_or_else(|| vec!["deliveries", "recover"], |id| vec!["webhooks", id, "recover"]);
+            recover(&remote, &span, &[Part { what: "deliveries", path: &path, hook: None }]).await?
+        }
         Verb::Retry { id } => {
             let delivery = client.post(&["deliveries", &id, "retry"], &json!({})).await?;
             remote.print(&delivery, |_| say!("Queued the delivery {id}."));

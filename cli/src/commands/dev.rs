@@ -2,7 +2,9 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use hookgate_core::base::address::Allowed;
@@ -20,7 +22,11 @@ use tower::ServiceExt;
 
 use crate::local::{DataFolder, Engine, Instance, LocalQueue, Setup};
 use crate::output::{note, say};
+use crate::signals::Signals;
 use crate::{config_file, output};
+
+/// How long open requests get for their answers, once the work has stopped.
+const LAST_ANSWERS: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -56,14 +62,29 @@ pub async fn run(options: Options) -> Result<()> {
         let applied = apply(&instance, &admin_key, &config, options.force).await;
         output::warnings(&applied.with_context(|| path.display().to_string())?);
     }
+    let mut signals = Signals::watch()?;
     let resumed = hookgate_delivery::resume(&instance.gateway).await?;
     announce(listener.local_addr()?, resumed, Some(&admin_key).filter(|_| given_key.is_none()));
-    // Stopping needs no care: what was acknowledged is on disk, and the next start resumes it.
+    let mut serving = pin!(instance.serve(listener));
     tokio::select! {
-        served = instance.serve(listener) => Ok(served?),
+        served = &mut serving => return Ok(served?),
         never = instance.keep_house(&folder.engine) => never,
-        stopped = tokio::signal::ctrl_c() => Ok(stopped?),
+        () = signals.next() => {}
     }
+
+    // Being killed loses nothing either. But it counts as a crash of each run, and fails an automation.
+    note!("Stopping, once tool calls and automations have ended. Press Ctrl-C again to stop at once.");
+    let stop = async {
+        tokio::select! {
+            _ = &mut serving => instance.gateway.stop().await,
+            () = instance.gateway.stop() => drop(tokio::time::timeout(LAST_ANSWERS, serving).await),
+        }
+    };
+    tokio::select! {
+        () = stop => {}
+        () = signals.next() => {}
+    }
+    Ok(())
 }
 
 /// A gateway that has `engine` to itself.

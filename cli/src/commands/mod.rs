@@ -10,6 +10,7 @@ pub mod events;
 pub mod init;
 pub mod keys;
 pub mod listen;
+pub mod recover;
 pub mod refusals;
 pub mod requests;
 pub mod runs;

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
+use super::recover::{Part, Span, recover};
 use super::{Limit, Records, deliveries};
 use crate::output::{self, Column, items, joined, one_line, say, section, text, time, took};
 
@@ -13,7 +14,9 @@ const LIST: &[Column] = &[
     ("event", |run| text(&run["event"])),
     ("status", |run| text(&run["status"])),
     ("took", |run| took(&run["durationMs"])),
-    ("error", |run| text(&run["error"])),
+    ("error", |run| {
+        run["retry"]["reason"].as_str().map_or_else(|| text(&run["error"]), |why| format!("will be retried: {why}"))
+    }),
 ];
 
 const MORE: &[Column] = &[
@@ -23,7 +26,14 @@ const MORE: &[Column] = &[
     ("tokens", |run| tokens(&run["usage"])),
     ("cost", |run| run["usage"]["cost"].as_f64().map(dollars).unwrap_or_default()),
     ("waits for", |run| text(&run["requestId"])),
+    ("behind", |run| text(&run["retry"]["behind"])),
+    ("next try", |run| time(&run["retry"]["nextAt"])),
+    ("gives up", |run| time(&run["retry"]["until"])),
+    ("resumed", |run| {
+        run["resumed"].as_u64().filter(|count| *count > 0).map(|count| format!("{count}×")).unwrap_or_default()
+    }),
     ("replay of", |run| text(&run["replayOf"])),
+    ("replayed as", |run| text(&run["replayedAs"])),
 ];
 
 const ARRIVAL: &[Column] = &[
@@ -43,8 +53,23 @@ pub enum Verb {
     Arrivals { id: String },
     /// Stop a run that has not finished
     Cancel { id: String },
-    /// Start a new run with the same input
-    Replay { id: String },
+    /// Take a failed run on from its stored steps, repeating no tool call
+    Resume { id: String },
+    /// Resume every failed run, and wake those that wait for a retry
+    Recover {
+        #[command(flatten)]
+        span: Span,
+        /// Only those of this hook or automation
+        #[arg(long, value_name = "NAME")]
+        hook: Option<String>,
+    },
+    /// Start a new run from the same call; its tools are called again
+    Replay {
+        id: String,
+        /// Use the mapping or automation as it is now
+        #[arg(long)]
+        current: bool,
+    },
 }
 
 #[derive(clap::Args)]
@@ -81,8 +106,15 @@ pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Res
             let run = client.post(&["runs", &id, "cancel"], &json!({})).await?;
             remote.print(&run, |_| say!("The run {id} will stop."));
         }
-        Verb::Replay { id } => {
-            let run = client.post(&["runs", &id, "replay"], &json!({})).await?;
+        Verb::Resume { id } => {
+            let run = client.post(&["runs", &id, "resume"], &json!({})).await?;
+            remote.print(&run, |_| say!("The run {id} is queued."));
+        }
+        Verb::Recover { span, hook } => {
+            recover(&remote, &span, &[Part { what: "runs", path: &["runs", "recover"], hook }]).await?
+        }
+        Verb::Replay { id, current } => {
+            let run = client.post(&["runs", &id, "replay"], &json!({"with": current.then_some("current")})).await?;
             remote.print(&run, |run| say!("Started the run {}.", text(&run["id"])));
         }
     }

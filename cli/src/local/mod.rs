@@ -8,6 +8,7 @@ mod folder;
 mod queue;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
 use axum::serve::ListenerExt;
@@ -15,8 +16,9 @@ use futures::future::BoxFuture;
 use hookgate_core::base::clock::{Clock, MINUTE};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::flow::gateway::{Invoker, Parts};
+use hookgate_core::flow::stop::GRACE;
 use hookgate_core::platform::invoke::{Answer, Invocation};
-use hookgate_core::platform::queue::Queue;
+use hookgate_core::platform::queue::{Handled, Queue};
 use hookgate_core::platform::settings::Settings;
 use hookgate_core::platform::vault::Vault;
 use hookgate_core::records::job::{Job, Lane};
@@ -61,9 +63,16 @@ impl Instance {
         setup.queue.work_with(move |job: Job| {
             let workers = workers.clone();
             Box::pin(async move {
+                let (gateway, courier) = &*workers;
+                let Some(_working) = gateway.working() else { return Ok(Handled::Busy) };
                 match job.lane() {
-                    Lane::Runs => Box::pin(hookgate_agent::handle(&workers.0, job)).await,
-                    Lane::Deliveries | Lane::DeadDeliveries => Box::pin(workers.1.handle(job)).await,
+                    Lane::Runs => Box::pin(hookgate_agent::handle(gateway, job)).await,
+                    // An attempt that a stop cuts short is made again.
+                    Lane::Deliveries | Lane::DeadDeliveries => tokio::select! {
+                        biased;
+                        handled = Box::pin(courier.handle(job)) => handled,
+                        () = gateway.stopping(GRACE) => Ok(Handled::Busy),
+                    },
                 }
             })
         });
@@ -71,8 +80,12 @@ impl Instance {
         Self { gateway, router }
     }
 
+    /// Serves until the gateway is stopping and every open request has its answer.
     pub async fn serve(&self, listener: TcpListener) -> std::io::Result<()> {
-        axum::serve(listener.tap_io(|stream| drop(stream.set_nodelay(true))), self.router.clone()).await
+        let gateway = self.gateway.clone();
+        axum::serve(listener.tap_io(|stream| drop(stream.set_nodelay(true))), self.router.clone())
+            .with_graceful_shutdown(async move { gateway.stopping(Duration::ZERO).await })
+            .await
     }
 
     /// What AWS does on a schedule: the sweep each minute, and the removal of expired items. That
@@ -99,7 +112,13 @@ impl Invoker for Call {
     fn invoke<'a>(&'a self, gateway: &'a Gateway, invocation: Invocation) -> BoxFuture<'a, Result<Answer>> {
         let gateway = gateway.clone();
         // A task of its own, so that the run goes on if the caller hangs up.
-        let task = tokio::spawn(Box::pin(async move { hookgate_agent::invoke(&gateway, invocation).await }));
+        let task = tokio::spawn(Box::pin(async move {
+            let working = gateway.working();
+            match invocation {
+                Invocation::Run { .. } if working.is_none() => Ok(Answer::Handled(Handled::Busy)),
+                invocation => hookgate_agent::invoke(&gateway, invocation).await,
+            }
+        }));
         Box::pin(async { task.await.map_err(|error| Error::service("Invoke", error))? })
     }
 }

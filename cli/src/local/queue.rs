@@ -10,9 +10,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use futures::FutureExt;
-use futures::future::{BoxFuture, OptionFuture};
+use futures::future::{BoxFuture, Either, OptionFuture};
 use hookgate_core::base::cache::lock;
 use hookgate_core::base::clock::{Clock, Timestamp};
+use hookgate_core::base::id::OrgId;
 use hookgate_core::platform::queue::{Handled, Queue, retry_delay};
 use hookgate_core::records::job::{Job, Lane, Task};
 use hookgate_core::{Error, Result};
@@ -21,10 +22,12 @@ use tokio::sync::{Notify, Semaphore};
 /// Past this, work waits in the table for the sweep, and memory stays flat.
 const MOST_MESSAGES: usize = 50_000;
 const MOST_DEAD_LETTERS: usize = 1000;
+/// In each pool: the runs of one tier of one organization, its handlers, or its memory work.
 const RUNS_AT_ONCE: usize = 64;
+/// Beside the one that each receiver has to itself, which those that hang cannot take from it.
 const DELIVERIES_AT_ONCE: usize = 256;
-/// More of them share each flush of the table, but each holds its requests in memory.
-const FAN_OUTS_AT_ONCE: usize = 96;
+/// For one organization. More of them share each flush of the table, but each holds its requests in memory.
+const FAN_OUTS_AT_ONCE: usize = hookgate_delivery::ATTEMPTING_FAN_OUTS + 16;
 
 type Worker = Box<dyn Fn(Job) -> BoxFuture<'static, Result<Handled>> + Send + Sync>;
 
@@ -39,7 +42,7 @@ struct Shared {
     delayed: Mutex<Delayed>,
     newly_delayed: Notify,
     dead_letters: Mutex<VecDeque<Job>>,
-    runs: Semaphore,
+    runs: Mutex<HashMap<(OrgId, String), Arc<Semaphore>>>,
     deliveries: Semaphore,
     messages: AtomicUsize,
 }
@@ -58,6 +61,7 @@ struct Group {
     consumers: usize,
     /// Consumers whose message failed, and that wait to try it again.
     resting: usize,
+    own_slot: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl LocalQueue {
@@ -69,7 +73,7 @@ impl LocalQueue {
             delayed: Mutex::default(),
             newly_delayed: Notify::new(),
             dead_letters: Mutex::default(),
-            runs: Semaphore::new(RUNS_AT_ONCE),
+            runs: Mutex::default(),
             deliveries: Semaphore::new(DELIVERIES_AT_ONCE),
             messages: AtomicUsize::new(0),
         }))
@@ -139,7 +143,7 @@ impl LocalQueue {
         let most_consumers = match job.task {
             Task::Run { .. } | Task::Remember { .. } => 1,
             Task::FanOut { .. } => FAN_OUTS_AT_ONCE,
-            Task::Deliver { .. } | Task::Replay { .. } => hookgate_delivery::PER_RECEIVER,
+            Task::Deliver { .. } | Task::Replay { .. } | Task::Wake { .. } => hookgate_delivery::PER_RECEIVER,
         };
         let name = job.group.clone();
         let mut groups = lock(&self.0.groups);
@@ -170,24 +174,41 @@ impl LocalQueue {
     }
 
     async fn deliver(&self, job: Job) {
-        let (slots, most_receives) =
-            if job.lane() == Lane::Runs { (&self.0.runs, 100) } else { (&self.0.deliveries, 10) };
+        let most_receives = if job.lane() == Lane::Runs { 100 } else { 10 };
         let Some(worker) = self.0.worker.get() else { return };
         for receives in 1..=most_receives {
-            let slot = slots.acquire().await;
-            match AssertUnwindSafe(worker(job.clone())).catch_unwind().await {
+            match self.in_a_slot(&job, || AssertUnwindSafe(worker(job.clone())).catch_unwind()).await {
                 Ok(Ok(Handled::Done)) => return,
                 Ok(Ok(Handled::Busy)) => {}
                 Ok(Err(error)) => tracing::error!(%error, task = ?job.task, "a job failed and will be tried again"),
                 Err(_) => tracing::error!(task = ?job.task, "a job panicked and will be tried again"),
             }
-            drop(slot);
             let again = self.0.clock.now() + retry_delay(receives);
             lock(&self.0.groups).entry(job.group.clone()).and_modify(|group| group.resting += 1);
             self.0.clock.sleep_until(again).await;
             lock(&self.0.groups).entry(job.group.clone()).and_modify(|group| group.resting -= 1);
         }
         self.bury(job);
+    }
+
+    /// Does `work` once there is room for `job`.
+    async fn in_a_slot<F: Future>(&self, job: &Job, work: impl FnOnce() -> F) -> F::Output {
+        if job.lane() == Lane::Runs {
+            let new_pool = || Arc::new(Semaphore::new(RUNS_AT_ONCE));
+            let pool = lock(&self.0.runs).entry((job.org.clone(), job.pool.clone())).or_insert_with(new_pool).clone();
+            let _slot = pool.acquire().await;
+            return work().await;
+        }
+        if matches!(job.task, Task::FanOut { .. }) {
+            return work().await;
+        }
+        let own = lock(&self.0.groups).get(&job.group).map(|group| group.own_slot.clone()).unwrap_or_default();
+        let _slot = tokio::select! {
+            biased;
+            own = own.lock_owned() => Either::Left(own),
+            shared = self.0.deliveries.acquire() => Either::Right(shared),
+        };
+        work().await
     }
 
     fn bury(&self, job: Job) {

@@ -100,6 +100,15 @@ interface Run {
   error: string | null;
   errorKind: string | null;
   requestId: string | null;
+  retry: { reason: string; nextAt: number | null; until: number; behind: string | null } | null;
+  resumed: number;
+  replayedAs: string | null;
+}
+
+interface Recovered {
+  recovered: number;
+  skippedBecause: Record<string, number>;
+  nextCursor: string;
 }
 
 interface Arrival {
@@ -172,6 +181,7 @@ interface Endpoint {
   format: string;
   active: boolean;
   signed: boolean;
+  previousSecretsExpireAt: number[];
   customHeaders: Record<string, string>;
   retryPolicy: { policy: string; delaySeconds: number; attempts: number } | null;
   rateLimit: number | null;

@@ -59,6 +59,7 @@ const SCRIPTS: &[(&str, &str)] = embedded![
     "lib/hook-fields.js",
     "lib/hook-preview.js",
     "lib/list.js",
+    "lib/recovery.js",
     "lib/router.js",
     "lib/shell.js",
     "lib/tables.js",

@@ -12,7 +12,8 @@ use crate::session::{Session, Stop};
 
 const MOST_REPAIRS: usize = 3;
 
-/// The JSON in the `answer` to `asked`, mended by up to three model calls. Repairs stored since `first_step` count.
+/// The JSON in the `answer` to `asked`, mended by up to three model calls. Repairs stored since `first_step` count,
+/// unless the run was resumed after them.
 pub async fn conform(
     session: &mut Session<'_>,
     asked: &Inquiry,
@@ -22,11 +23,14 @@ pub async fn conform(
 ) -> Result<String, Stop> {
     let mut repair = asked.follow_up(Prompt::default());
     loop {
-        let repairs = session.steps[first_step..].iter().filter_map(|step| match &step.action {
-            Action::Repair { reply, .. } => Some(reply.text.as_str()),
-            _ => None,
-        });
-        let (count, candidate) = repairs.fold((0, answer), |(count, _), text| (count + 1, text));
+        let repairs_since = |first: usize| {
+            session.steps.iter().skip(first).filter_map(|step| match &step.action {
+                Action::Repair { reply, .. } => Some(reply.text.as_str()),
+                _ => None,
+            })
+        };
+        let candidate = repairs_since(first_step).next_back().unwrap_or(answer);
+        let count = repairs_since(first_step.max(session.first_fresh_step())).count();
         let errors = match extract(candidate) {
             Some(json) => match errors_in(schema, json).await? {
                 errors if errors.is_empty() => return Ok(json.to_owned()),

@@ -1,25 +1,30 @@
 //! The worker of the deliveries queue.
 
 use hookgate_core::base::cache::Cache;
-use hookgate_core::base::id::EndpointId;
+use hookgate_core::base::clock::Moment;
+use hookgate_core::base::id::{EndpointId, OrgId, RunId};
 use hookgate_core::platform::queue::Handled;
 use hookgate_core::records::job::{Job, Task};
+use hookgate_core::records::run::Run;
+use hookgate_core::records::{Record, Work};
 use hookgate_core::{Error, Gateway, Result};
 use tracing::{Instrument, info_span};
 
-use crate::gate::Gates;
+use crate::gate::{ATTEMPTING_FAN_OUTS, Gates, PER_RECEIVER};
 
 /// Works the deliveries queue.
 pub struct Courier {
     pub(crate) gateway: Gateway,
-    pub(crate) gates: Gates,
+    pub(crate) gates: Gates<PER_RECEIVER>,
+    /// For the fan-outs of an organization that make first attempts themselves.
+    pub(crate) attempting: Gates<ATTEMPTING_FAN_OUTS>,
     /// The endpoints that this instance has found slow, and when.
     pub(crate) slow: Cache<EndpointId, ()>,
 }
 
 impl Courier {
     pub fn new(gateway: Gateway) -> Self {
-        Self { gateway, gates: Gates::default(), slow: Cache::default() }
+        Self { gateway, gates: Gates::default(), attempting: Gates::default(), slow: Cache::default() }
     }
 
     pub async fn handle(&self, job: Job) -> Result<Handled> {
@@ -30,10 +35,21 @@ impl Courier {
                 self.deliver(&job, id, *step).instrument(info_span!("delivery", delivery_id = %id)).await?
             }
             Task::Replay { id, step } => self.replay(org, id, *step).await?,
+            Task::Wake { id, due } => self.wake(org, id, *due).await?,
             Task::Run { .. } | Task::Remember { .. } => {
                 return Err(Error::unreadable("a queue message", "it belongs on the runs queue"));
             }
         }
         Ok(Handled::Done)
+    }
+
+    /// Passes a delayed run on to the runs queue once it is due, since that queue cannot delay a message.
+    async fn wake(&self, org: &OrgId, id: &RunId, due: Moment) -> Result<()> {
+        let (gateway, run) = (&self.gateway, self.gateway.store.get::<Run>(&Run::key_of(org, id)).await?);
+        match run.filter(|run| run.asleep().is_some() && run.due == due) {
+            Some(run) if gateway.clock.now() < due.time => gateway.enqueue(run.work()).await,
+            Some(run) => gateway.enqueue([Work { job: run.job(), due }]).await,
+            None => Ok(()),
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use hookgate_core::Result;
-use hookgate_core::base::clock::{MINUTE, Moment, Timestamp};
+use hookgate_core::base::clock::{DAY, MINUTE, Timestamp};
 use hookgate_core::base::id::{DeliveryId, EndpointId, EventId, OrgId};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::base::telemetry::Metric;
@@ -15,7 +15,7 @@ use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliverySt
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::{Dropping, Event, Notice};
 use hookgate_core::records::job::{Job, Task};
-use hookgate_core::records::{Changes, Key, Record, Revision, Work};
+use hookgate_core::records::{Changes, Key, RETENTION, Record, Revision};
 use serde_json::json;
 
 use crate::attempt::Sent;
@@ -170,9 +170,8 @@ impl Courier {
         let (gateway, now) = (&self.gateway, self.gateway.clock.now());
         let mut changes = Changes::new();
         let verdict = match tried {
-            Tried::Deferred(time) => {
-                return gateway.enqueue(delivery.work().map(|work| Work { due: Moment::new(time), ..work })).await;
-            }
+            // Stored like any wait, so that the sweep does not take it for overdue.
+            Tried::Deferred(time) => Verdict::RetryAfter(time.since(now)),
             Tried::Dropped(reason) => Verdict::Dead(reason),
             Tried::Sent(attempt, verdict) => {
                 tracing::info!(delivery_id = %delivery.id, status = attempt.status, error = attempt.error, ?verdict, "attempt made");
@@ -193,8 +192,15 @@ impl Courier {
                 }
             }
         }
-        if let (Verdict::RetryAfter(_), Some(_), Target::Endpoint { event, .. }) = (verdict, read, &delivery.target) {
-            gateway.keep_event(&delivery.org, event, delivery.due).await?;
+        // With nothing `read`, the fan-out is still open, and will keep the event itself.
+        if let (Some(_), Target::Endpoint { event, .. }) = (read, &delivery.target) {
+            match verdict {
+                Verdict::RetryAfter(_) if delivery.due.since(delivery.created.time) > DAY => {
+                    gateway.keep_event(&delivery.org, event, delivery.due).await?
+                }
+                Verdict::Dead(_) => gateway.keep_event_until(&delivery.org, event, now + RETENTION).await?,
+                Verdict::RetryAfter(_) | Verdict::Delivered => {}
+            }
         }
         changes.save(&delivery, read);
         changes.wake(&delivery);

@@ -4,6 +4,8 @@
 //! after it. Otherwise each delivery is written as pending and queued in its endpoint's own group,
 //! where a slow endpoint holds back nobody else. The event is closed last, so a crash repeats the
 //! fan-out, and the derived ids keep that from doubling anything.
+//!
+//! An endpoint that is off gets a note of what it missed, for a recovery to find.
 
 use std::time::Duration;
 
@@ -14,7 +16,7 @@ use hookgate_core::base::id::{DeliveryId, EventId, OrgId};
 use hookgate_core::base::json;
 use hookgate_core::flow::gateway::won;
 use hookgate_core::payload::filter::Subject;
-use hookgate_core::records::delivery::{Delivery, Target};
+use hookgate_core::records::delivery::{DeadReason, Delivery, Target};
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::{Dropping, Event};
 use hookgate_core::records::{RETENTION, Record, Work};
@@ -40,16 +42,21 @@ impl Courier {
             return if is_due { dropping::save(gateway, event).await } else { Ok(()) };
         }
 
-        let mut targets: Vec<&Endpoint> =
-            endpoints.iter().map(|stored| &stored.record).filter(|endpoint| endpoint.subscribes_to(&event)).collect();
+        let mut targets: Vec<&Endpoint> = endpoints
+            .iter()
+            .map(|stored| &stored.record)
+            .filter(|endpoint| endpoint.subscribes_to(&event) || (event.round == 0 && endpoint.wants(&event)))
+            .collect();
         let payload = if targets.is_empty() { String::new() } else { gateway.store.load(&event.payload).await? };
         if event.only.is_none() && targets.iter().any(|endpoint| endpoint.when.is_some()) {
             let subject = Subject::new(json::lossy(&payload));
             targets.retain(|endpoint| endpoint.when.as_ref().is_none_or(|filter| subject.passes(filter)));
         }
         let is_small = targets.len() <= MOST_ATTEMPTED_AT_ONCE && targets.len() * payload.len() <= MOST_BYTES_AT_ONCE;
+        let could_attempt = is_small && targets.iter().any(|endpoint| self.is_prompt(endpoint));
+        let turn = if could_attempt { self.attempting.turn_soon(org.as_str()).await } else { None };
         let (now, later): (Vec<_>, Vec<_>) =
-            targets.into_iter().partition(|endpoint| is_small && self.is_prompt(endpoint));
+            targets.into_iter().partition(|endpoint| turn.is_some() && self.is_prompt(endpoint));
         for batch in later.chunks(WRITTEN_AT_ONCE) {
             self.queue(batch.iter().map(|endpoint| self.delivery(&event, endpoint))).await?;
         }
@@ -57,6 +64,7 @@ impl Courier {
             .await
             .into_iter()
             .collect::<Result<()>>()?;
+        drop(turn);
 
         let now = gateway.clock.now();
         if event.round == 0 && now.since(event.created.time) > RETENTION / 2 {
@@ -76,15 +84,16 @@ impl Courier {
 
     fn is_prompt(&self, endpoint: &Endpoint) -> bool {
         let was_slow = self.slow.get(&endpoint.id, self.gateway.clock.now(), SLOW_FOR).is_some();
-        endpoint.failing.is_none() && endpoint.rate_limit.is_none() && !was_slow
+        endpoint.active && endpoint.failing.is_none() && endpoint.rate_limit.is_none() && !was_slow
     }
 
     fn delivery(&self, event: &Event, endpoint: &Endpoint) -> Delivery {
-        let endpoint_part = endpoint.id.as_str().trim_start_matches("wh_");
-        let slot = format!("{endpoint_part}-{}-{}", event.created.generation(), event.round);
+        let slot = format!("{}{}", Delivery::slots_of(event, &endpoint.id), event.round);
         let target =
             Target::Endpoint { endpoint: endpoint.id.clone(), event: event.id.clone(), event_type: event.kind.clone() };
-        Delivery::new(&event.org, DeliveryId::new(event.id.as_str(), &slot), target, self.gateway.clock.moment())
+        let delivery =
+            Delivery::new(&event.org, DeliveryId::new(event.id.as_str(), &slot), target, self.gateway.clock.moment());
+        if endpoint.active { delivery } else { delivery.given_up(DeadReason::Missed, self.gateway.clock.now()) }
     }
 
     async fn attempt_now(&self, event: &Event, endpoint: &Endpoint, payload: &str) -> Result<()> {

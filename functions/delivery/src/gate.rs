@@ -1,4 +1,4 @@
-//! Caps the requests that one instance has open to one receiver.
+//! Caps what one instance has under way for one name, such as its requests to one receiver.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,11 +9,13 @@ use hookgate_core::base::cache::lock;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 pub const PER_RECEIVER: usize = 16;
+/// A process must work more fan-outs at once than this, so that some are free when these all hang.
+pub const ATTEMPTING_FAN_OUTS: usize = 96;
 /// How long a fan-out waits for a turn before it leaves the delivery to the receiver's own queue group.
 const PATIENCE: Duration = Duration::from_millis(250);
 
 #[derive(Default)]
-pub struct Gates(Mutex<HashMap<String, Weak<Gate>>>);
+pub struct Gates<const TURNS: usize>(Mutex<HashMap<String, Weak<Gate>>>);
 
 struct Gate {
     turns: Arc<Semaphore>,
@@ -32,7 +34,7 @@ impl Drop for Turn {
     }
 }
 
-impl Gates {
+impl<const TURNS: usize> Gates<TURNS> {
     pub async fn turn(&self, receiver: &str) -> Option<Turn> {
         self.gate(receiver).enter().await
     }
@@ -51,8 +53,7 @@ impl Gates {
         let mut gates = lock(&self.0);
         gates.get(receiver).and_then(Weak::upgrade).unwrap_or_else(|| {
             gates.retain(|_, gate| gate.strong_count() > 0);
-            let gate =
-                Arc::new(Gate { turns: Arc::new(Semaphore::new(PER_RECEIVER)), stalled: AtomicBool::new(false) });
+            let gate = Arc::new(Gate { turns: Arc::new(Semaphore::new(TURNS)), stalled: AtomicBool::new(false) });
             gates.insert(receiver.to_owned(), Arc::downgrade(&gate));
             gate
         })

@@ -18,5 +18,5 @@ mod text;
 pub mod wire;
 
 pub use crate::courier::Courier;
-pub use crate::gate::PER_RECEIVER;
+pub use crate::gate::{ATTEMPTING_FAN_OUTS, PER_RECEIVER};
 pub use crate::sweep::{resume, sweep};

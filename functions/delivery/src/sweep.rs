@@ -10,7 +10,7 @@ use hookgate_core::base::clock::{HOUR, MINUTE, Timestamp};
 use hookgate_core::base::telemetry::Metric;
 use hookgate_core::flow::gateway::won;
 use hookgate_core::platform::store::{Overdue, work_of};
-use hookgate_core::records::Key;
+use hookgate_core::records::{Key, Work};
 use hookgate_core::{Gateway, Result};
 
 /// How late a record must be before its message counts as lost.
@@ -27,7 +27,8 @@ pub async fn sweep(gateway: &Gateway) -> Result<usize> {
     loop {
         let (keys, before) = (gateway.store.due_before(now - GRACE, PER_SHARD).await?, resent);
         for keys in keys.chunks(AT_ONCE).take_while(|_| began.elapsed() < TIME_LIMIT) {
-            let records = resend(gateway, keys, now - GRACE).await?;
+            let records = overdue(gateway, keys, now - GRACE).await?;
+            gateway.enqueue(work_in(&records)).await?;
             let postpone =
                 async |record: &Overdue| won(gateway.store.postpone(record, now + pause(record.nudges())).await);
             try_join_all(records.iter().map(postpone)).await?;
@@ -47,22 +48,28 @@ pub async fn sweep(gateway: &Gateway) -> Result<usize> {
 /// Queues all unfinished work, for a process whose queue lives in memory. Returns how much there was.
 pub async fn resume(gateway: &Gateway) -> Result<usize> {
     const EVER: Timestamp = Timestamp(u64::MAX);
-    let keys = gateway.store.due_before(EVER, usize::MAX).await?;
+    let (keys, mut work) = (gateway.store.due_before(EVER, usize::MAX).await?, Vec::new());
     for keys in keys.chunks(AT_ONCE) {
-        resend(gateway, keys, EVER).await?;
+        work.extend(work_in(&overdue(gateway, keys, EVER).await?));
+    }
+    // The index has the times that the sweep put off, and only the records have the order of arrival.
+    work.sort_by_key(|work| work.due);
+    if let Err(error) = gateway.enqueue(work).await {
+        tracing::warn!(%error, "some unfinished work is left to the sweep");
     }
     Ok(keys.len())
 }
 
-async fn resend(gateway: &Gateway, keys: &[Key], due_before: Timestamp) -> Result<Vec<Overdue>> {
+async fn overdue(gateway: &Gateway, keys: &[Key], due_before: Timestamp) -> Result<Vec<Overdue>> {
     let records = try_join_all(keys.iter().map(|key| gateway.store.overdue(key, due_before))).await?;
-    let records: Vec<_> = records.into_iter().flatten().collect();
-    // One unreadable record must not stop the others from being healed.
+    Ok(records.into_iter().flatten().collect())
+}
+
+/// One unreadable record must not stop the others from being healed.
+fn work_in(records: &[Overdue]) -> Vec<Work> {
     let readable =
         |record| work_of(record).inspect_err(|error| tracing::error!(%error, "overdue work was passed over")).ok()?;
-    let work: Vec<_> = records.iter().filter_map(readable).collect();
-    gateway.enqueue(work).await?;
-    Ok(records)
+    records.iter().filter_map(readable).collect()
 }
 
 fn pause(nudges: u64) -> Duration {

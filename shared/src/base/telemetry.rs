@@ -47,6 +47,7 @@ pub enum Metric {
     AttemptsFailed,
     DeliveriesDead,
     Swept,
+    RunsDelayed,
 }
 
 impl Metric {

@@ -23,9 +23,12 @@ pub struct Agent {
     /// The start of every system prompt.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub instructions: Option<String>,
-    /// Once this many tokens are used in a UTC day, model calls fail until the next.
+    /// Once this many tokens are used in a UTC day, no model is called until the next.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub daily_token_budget: Option<u64>,
+    /// How long a run that nobody waits for outlasts a model's outage, a spent quota or a spent budget; a day if omitted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retry_for_seconds: Option<u32>,
     /// How long a request waits for a person; seven days if omitted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub request_timeout_seconds: Option<u32>,
@@ -36,6 +39,10 @@ pub struct Agent {
 }
 
 impl Agent {
+    pub fn retry_for(&self) -> Duration {
+        self.retry_for_seconds.map_or(days(1), |seconds| Duration::from_secs(seconds.into()))
+    }
+
     pub fn request_timeout(&self) -> Duration {
         self.request_timeout_seconds.map_or(days(7), |seconds| Duration::from_secs(seconds.into()))
     }
@@ -52,6 +59,7 @@ impl Agent {
             1..=days(30).as_secs(),
             "requestTimeoutSeconds",
         )?;
+        Invalid::unless_in(self.retry_for_seconds.map(u64::from), 0..=days(14).as_secs(), "retryForSeconds")?;
         check_each(
             "mcpServers",
             &self.mcp_servers,

@@ -82,7 +82,8 @@ impl Gateway {
         Ok((event.id, repeat))
     }
 
-    async fn run_of(&self, org: &OrgId, mut hook: Hook, arrival: Option<Arrival>) -> Result<Run> {
+    /// The run of `hook`, ready to be stored.
+    pub async fn run_of(&self, org: &OrgId, mut hook: Hook, arrival: Option<Arrival>) -> Result<Run> {
         if let Some(arrival) = arrival {
             (hook.origin.event, hook.origin.delivery_key) = (arrival.event.clone(), arrival.delivery_id.clone());
             hook.input.arrivals.push(arrival);

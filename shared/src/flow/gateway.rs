@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::BoxFuture;
+use tokio::sync::watch;
 
 use crate::base::cache::Cache;
 use crate::base::clock::Clock;
@@ -44,6 +45,7 @@ struct Inner {
     endpoints: Directory,
     tokens: Tokens,
     instance: u32,
+    stop_signal: watch::Sender<bool>,
 }
 
 /// One instance of the gateway. Clones are cheap and share it.
@@ -68,6 +70,7 @@ impl Gateway {
             endpoints: Default::default(),
             tokens: Default::default(),
             instance: rand::random(),
+            stop_signal: Default::default(),
         }))
     }
 
@@ -88,6 +91,10 @@ impl Gateway {
         &self.0.tokens
     }
 
+    pub(super) fn stop_signal(&self) -> &watch::Sender<bool> {
+        &self.0.stop_signal
+    }
+
     pub(crate) fn instance(&self) -> u32 {
         self.0.instance
     }
@@ -99,7 +106,7 @@ impl Gateway {
         if let Some(first) = notices.first() {
             let endpoints = self.endpoints(&first.org).await?;
             for event in notices.into_iter().map(|notice| notice.into_event(self.clock.moment())) {
-                if endpoints.iter().any(|endpoint| endpoint.subscribes_to(&event)) {
+                if endpoints.iter().any(|endpoint| endpoint.wants(&event)) {
                     changes.start(&event);
                 }
             }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::gateway::won;
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, OrgId, UserId};
-use crate::records::{Changes, Key, Record, Stored};
+use crate::records::{Changes, Key, PARTS_RETENTION, Record, Stored};
 use crate::{Error, Gateway, Result};
 
 /// How long a crashed worker keeps others out. Below the runs queue's visibility timeout, so that
@@ -39,6 +39,10 @@ struct Claim {
     reserved_for: Option<String>,
     instance: u32,
     until: Timestamp,
+    /// Delayed runs stand in line for the chat. The record then outlasts its term, to tell the next holder so, and a
+    /// chat with no line costs no look at one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_line: bool,
 }
 
 impl Record for Claim {
@@ -47,7 +51,7 @@ impl Record for Claim {
     }
 
     fn expires_at(&self) -> Option<Timestamp> {
-        Some(self.until)
+        Some(if self.has_line { self.until + PARTS_RETENTION } else { self.until })
     }
 }
 
@@ -69,15 +73,18 @@ impl Lease {
     }
 
     async fn claim(gateway: &Gateway, scope: Scope, reserved_for: Option<String>, job: &str) -> Result<Option<Self>> {
-        let claim = Claim { scope, reserved_for, instance: gateway.instance(), until: gateway.clock.now() + TERM };
+        let until = gateway.clock.now() + TERM;
+        let mut claim = Claim { scope, reserved_for, instance: gateway.instance(), until, has_line: false };
         let mut written = gateway.write(|changes| changes.create(&claim)).await;
         if matches!(written, Err(Error::Conflict)) {
             let current = gateway.store.get::<Claim>(&claim.key()).await?;
             let yields = |current: &Stored<Claim>| {
                 current.reserved_for.as_deref() == Some(job)
+                    || (current.has_line && current.until <= gateway.clock.now())
                     || (gateway.settings.sole_instance && current.instance != claim.instance)
             };
             if current.as_ref().is_none_or(yields) {
+                claim.has_line = current.as_ref().is_some_and(|current| current.has_line);
                 written = gateway.write(|changes| changes.save(&claim, current.map(|current| current.revision))).await;
             }
         }
@@ -95,14 +102,39 @@ impl Lease {
     }
 
     /// Commits `changes` and gives up the lease in the same write.
-    pub async fn commit_and_release(&self, mut changes: Changes) -> Result<()> {
-        changes.delete(&self.claim);
+    pub async fn commit_and_release(&self, changes: Changes) -> Result<()> {
+        self.commit_and_leave(changes, self.has_line()).await
+    }
+
+    /// The same, for `changes` after which the chat has a line or has none.
+    pub async fn commit_and_leave(&self, mut changes: Changes, has_line: bool) -> Result<()> {
+        self.give_up(&mut changes, has_line);
         self.fenced(changes).await
+    }
+
+    /// Whether runs may stand in line for the chat.
+    pub fn has_line(&self) -> bool {
+        self.claim.has_line
+    }
+
+    /// For a holder who has found the line empty. Only a holder can start one.
+    pub fn forget_line(&mut self) {
+        self.claim.has_line = false;
+    }
+
+    fn give_up(&self, changes: &mut Changes, has_line: bool) {
+        if has_line {
+            // Dated a term back, for a next holder whose clock is behind.
+            let vacant = Claim { until: self.gateway.clock.now() - TERM, has_line, ..self.claim.record.clone() };
+            changes.save(&vacant, Some(self.claim.revision));
+        } else {
+            changes.delete(&self.claim);
+        }
     }
 
     /// Gives up the lease. If that fails it runs out by itself.
     pub async fn release(&self) {
-        if let Err(error) = won(self.gateway.write(|changes| changes.delete(&self.claim)).await) {
+        if let Err(error) = won(self.gateway.write(|changes| self.give_up(changes, self.has_line())).await) {
             tracing::warn!(%error, "a lease was left to run out");
         }
     }

@@ -10,4 +10,5 @@ pub mod link;
 mod publish;
 pub mod repeat;
 mod request;
+pub mod stop;
 pub mod waiting;

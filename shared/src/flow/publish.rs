@@ -4,7 +4,7 @@ use futures::future::try_join_all;
 
 use super::gateway::until_settled;
 use super::repeat::Repeat;
-use crate::base::clock::Timestamp;
+use crate::base::clock::{DAY, Timestamp};
 use crate::base::id::{ChatId, EventId, OrgId};
 use crate::records::event::Event;
 use crate::records::{PARTS_RETENTION, RETENTION};
@@ -44,15 +44,20 @@ impl Gateway {
 
     /// Makes sure that an event outlasts work on it that is due at `due`.
     pub async fn keep_event(&self, org: &OrgId, id: &EventId, due: Timestamp) -> Result<()> {
+        self.keep_event_until(org, id, due + RETENTION / 2).await
+    }
+
+    /// Makes an event stay until `time`. It gets a day more, so that its other deliveries need not write it again.
+    pub async fn keep_event_until(&self, org: &OrgId, id: &EventId, time: Timestamp) -> Result<()> {
         until_settled(|| async {
             let Some(mut event) = self.store.get_even_expired::<Event>(&Event::key_of(org, id)).await? else {
                 return Ok(());
             };
-            if event.kept_until.is_none_or(|until| until >= due + RETENTION / 2) {
+            if event.kept_until.is_none_or(|until| until >= time) {
                 return Ok(());
             }
-            self.keep_payloads(&event, due).await?;
-            event.kept_until = Some(due + RETENTION);
+            self.keep_payloads(&event, time - RETENTION).await?;
+            event.kept_until = Some(time + DAY);
             self.write(|changes| changes.update(&event)).await.map(drop)
         })
         .await

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::platform::invoke::{Answer, Invocation};
 use crate::platform::queue::Handled;
 use crate::records::Record;
-use crate::records::run::Run;
+use crate::records::run::{Run, RunStatus};
 use crate::{Gateway, Result};
 
 /// Time for a worker that meets the run's own deadline to store that outcome.
@@ -18,7 +18,7 @@ pub enum Waited {
     Finished(Box<Run>),
     /// The run's timeout passed while it was queued or parked. It goes on.
     TimedOut,
-    /// The front door is about to hang up. The run goes on.
+    /// The front door is about to hang up, or the gateway is stopping. The run goes on.
     DoorClosing,
 }
 
@@ -44,21 +44,24 @@ pub async fn join(gateway: &Gateway, run: &Run) -> Result<Waited> {
     within_limits(gateway, run, poll(gateway, run)).await
 }
 
-async fn within_limits(gateway: &Gateway, run: &Run, finished: impl Future<Output = Result<Run>>) -> Result<Waited> {
+async fn within_limits(gateway: &Gateway, run: &Run, finished: impl Future<Output = Result<Waited>>) -> Result<Waited> {
     let own = run.plan.timeout() + GRACE;
     let (limit, outcome) = match gateway.settings.longest_wait {
         Some(door) if door < own => (door, Waited::DoorClosing),
         _ => (own, Waited::TimedOut),
     };
-    tokio::time::timeout(limit, finished).await.map_or(Ok(outcome), |run| Ok(Waited::Finished(Box::new(run?))))
+    tokio::time::timeout(limit, finished).await.unwrap_or(Ok(outcome))
 }
 
-async fn poll(gateway: &Gateway, run: &Run) -> Result<Run> {
+async fn poll(gateway: &Gateway, run: &Run) -> Result<Waited> {
     let mut pause = Duration::from_millis(20);
     loop {
         let current = gateway.store.require::<Run>(&run.key()).await?;
         if current.status.is_finished() {
-            return Ok(current.record);
+            return Ok(Waited::Finished(Box::new(current.record)));
+        }
+        if gateway.is_stopping() && current.status != RunStatus::Running {
+            return Ok(Waited::DoorClosing);
         }
         tokio::time::sleep(pause).await;
         pause = (pause * 3 / 2).min(Duration::from_millis(500));

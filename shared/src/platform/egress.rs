@@ -33,6 +33,13 @@ pub enum SendError {
     Network(String),
 }
 
+impl SendError {
+    /// Whether no connection was made, so that the request is sure to have reached nobody.
+    pub fn is_unsent(&self) -> bool {
+        matches!(self, Self::Refused(_)) || matches!(self, Self::Network(chain) if chain.contains("(Connect)"))
+    }
+}
+
 #[derive(Clone)]
 pub struct Outbound {
     pub method: Method,

@@ -164,9 +164,12 @@ impl Arrival {
 }
 
 impl Opened<'_> {
+    pub fn sources(&self) -> Sources<'_> {
+        Sources { body: &self.body.value, headers: &self.headers, event: self.arrival.event.as_deref() }
+    }
+
     pub fn filling(&self) -> Filling<'_> {
-        let sources = Sources { body: &self.body.value, headers: &self.headers, event: self.arrival.event.as_deref() };
-        Filling { masked: self.masked.as_ref(), ..sources.into() }
+        Filling { masked: self.masked.as_ref(), ..self.sources().into() }
     }
 
     /// The decoded body as it may be shown, in JSON.

@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::event::Event;
 use super::job::{Job, Task};
 use super::{Changes, Key, Listing, RETENTION, Range, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
@@ -119,6 +120,10 @@ pub enum DeadReason {
     Unaddressed,
     /// A sync pipeline hook failed, and the pipeline went on without it.
     Ignored,
+    /// It tells of the failure of a run that has since been resumed.
+    Superseded,
+    /// The endpoint was off when the event came. It is listed only once it has been recovered.
+    Missed,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -194,6 +199,30 @@ impl Delivery {
         format!("{org}#{}#{}", endpoint.map_or("deliveries", EndpointId::as_str), name_of(&status))
     }
 
+    /// The list of what endpoints missed while they were off.
+    pub fn missed_list(org: &OrgId, endpoint: Option<&EndpointId>) -> String {
+        format!("{org}#{}#missed", endpoint.map_or("deliveries", EndpointId::as_str))
+    }
+
+    /// How the slots of an event's deliveries to one endpoint begin. Each ends in the event's round.
+    pub fn slots_of(event: &Event, endpoint: &EndpointId) -> String {
+        format!("{}-{}-", endpoint.as_str().trim_start_matches("wh_"), event.created.generation())
+    }
+
+    /// The deliveries of an event to one endpoint, one for each time that it was published or replayed.
+    pub fn of_event_to(event: &Event, endpoint: &EndpointId) -> Range {
+        Range::new(Self::key_of(&event.org, &DeliveryId::new(event.id.as_str(), &Self::slots_of(event, endpoint))))
+    }
+
+    pub fn was_missed(&self) -> bool {
+        self.dead_reason == Some(DeadReason::Missed)
+    }
+
+    /// The delivery, dead without another attempt.
+    pub fn given_up(self, reason: DeadReason, now: Timestamp) -> Self {
+        Self { status: DeliveryStatus::Dead, dead_reason: Some(reason), due: now, step: self.step + 1, ..self }
+    }
+
     pub fn endpoint(&self) -> Option<&EndpointId> {
         match &self.target {
             Target::Endpoint { endpoint, .. } => Some(endpoint),
@@ -202,7 +231,7 @@ impl Delivery {
     }
 
     pub fn job(&self, task: Task) -> Job {
-        Job { org: self.org.clone(), group: self.group(), task }
+        Job { org: self.org.clone(), group: self.group(), pool: String::new(), task }
     }
 
     /// The queue group of all deliveries to the same receiver.
@@ -245,7 +274,14 @@ impl Record for Delivery {
     }
 
     fn listing(&self) -> Option<Listing> {
-        let owned = self.endpoint().map(|endpoint| Self::list(&self.org, Some(endpoint), self.status));
-        Some(Listing { list: Self::list(&self.org, None, self.status), owned, at: self.created })
+        let list = |endpoint| match self.was_missed() {
+            true => Self::missed_list(&self.org, endpoint),
+            false => Self::list(&self.org, endpoint, self.status),
+        };
+        Some(Listing {
+            list: list(None),
+            owned: self.endpoint().map(|endpoint| list(Some(endpoint))),
+            at: self.created,
+        })
     }
 }

@@ -1,12 +1,15 @@
 //! The one hook behind every door. A mapping, `/wake`, `/agent` and an automation each come down to this,
 //! which fixes all that a run needs of their settings at the moment that its call is accepted.
 
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use utoipa::ToSchema;
 
 use super::automation::Automation;
 use super::input::{Input, Wording};
 use super::run::{Origin, Plan, RunKind};
 use crate::base::id::{ChatId, RunId};
+use crate::base::json::keywords;
 use crate::config::{Config, HookAction, Mapping, MemoryPreset, NoModel, RunOptions};
 use crate::payload::template::Sources;
 
@@ -18,6 +21,18 @@ pub struct Hook {
     pub plan: Plan,
     pub input: Input,
 }
+
+/// Which settings of its hook a replay has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(remote = "Self", rename_all = "lowercase")]
+pub enum HookVersion {
+    /// Those that the old run had. This is the default.
+    Original,
+    /// Those of its mapping or automation as it is now.
+    Current,
+}
+
+keywords!(HookVersion);
 
 impl Hook {
     /// `options` must have been checked.

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::arrival::{Arrival, Opened};
+use super::run::{Failure, FailureKind};
 use crate::base::json;
 use crate::config::Reply;
 use crate::payload::sanitize::{clean, wrap};
@@ -85,6 +86,12 @@ impl Input {
     /// The schema that the text `result` must match. A hook may say nothing, unless a caller waits for typed JSON.
     pub fn schema_for(&self, result: &str, is_awaited: bool) -> Option<&Value> {
         self.schema.as_ref().filter(|_| !self.is_typed || is_awaited || !is_no_reply(result))
+    }
+
+    /// Whether a run that ended in `failure` has a `response` to pass on all the same: it missed a schema which binds
+    /// only the waiting caller.
+    pub fn excuses(&self, failure: &Failure, response: Option<&String>) -> bool {
+        failure.kind == FailureKind::Schema && !self.is_typed && response.is_some()
     }
 
     /// Whether the model has been told of a word that excuses it from the schema. `system` is its system prompt.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::clock::Moment;
 use crate::base::id::{DeliveryId, EventId, IntakeId, OrgId, RunId, fingerprint};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -9,6 +10,9 @@ pub struct Job {
     pub org: OrgId,
     /// Jobs of one group run in order on the runs queue, and share fairly on the deliveries queue.
     pub group: String,
+    /// Runs of one pool share a limit, so that a model which hangs holds up no other's.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub pool: String,
     #[serde(flatten)]
     pub task: Task,
 }
@@ -18,6 +22,11 @@ pub struct Job {
 pub enum Task {
     Run {
         id: RunId,
+    },
+    /// The alarm of a run that waits out an outage, on the queue that can delay. Stale unless the run is still due at `due`.
+    Wake {
+        id: RunId,
+        due: Moment,
     },
     Remember {
         id: IntakeId,
@@ -48,7 +57,7 @@ pub enum Lane {
 
 impl Job {
     pub fn new(org: &OrgId, group: &[&str], task: Task) -> Self {
-        Self { org: org.clone(), group: Self::group(org, group), task }
+        Self { org: org.clone(), group: Self::group(org, group), pool: String::new(), task }
     }
 
     /// A hash, since SQS takes only 128 plain characters.
@@ -59,7 +68,7 @@ impl Job {
     pub fn lane(&self) -> Lane {
         match self.task {
             Task::Run { .. } | Task::Remember { .. } => Lane::Runs,
-            Task::FanOut { .. } | Task::Deliver { .. } => Lane::Deliveries,
+            Task::FanOut { .. } | Task::Deliver { .. } | Task::Wake { .. } => Lane::Deliveries,
             Task::Replay { .. } => Lane::DeadDeliveries,
         }
     }

@@ -10,6 +10,7 @@ pub mod automation;
 pub(crate) mod changes;
 pub mod chat;
 pub mod config;
+pub mod delay;
 pub mod delivery;
 pub mod directory;
 pub mod endpoint;

@@ -5,11 +5,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::delay::{Delay, InLine};
 use super::job::{Job, Task};
 use super::usage::Usage;
 use super::{Key, Listing, Payload, RETENTION, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
-use crate::base::id::{ChatId, MessageId, OrgId, RequestId, RunId, UserId};
+use crate::base::id::{ChatId, DeliveryId, MessageId, OrgId, RequestId, RunId, UserId, fingerprint};
 use crate::base::json::{keywords, name_of};
 use crate::config::{MemoryPreset, Tier};
 pub use crate::released::in_run::*;
@@ -18,6 +19,7 @@ pub(crate) const SORT_KEY: &str = "run";
 
 /// The most that a model may answer or a handler return. It keeps a run within one item.
 pub const MOST_OUTPUT_BYTES: usize = 200 << 10;
+const BACKLOG_AT_ONCE: u8 = 8;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Run {
@@ -29,7 +31,7 @@ pub struct Run {
     /// An [`Input`], as JSON.
     pub input: Payload,
     pub created: Moment,
-    /// From when the run waits for a worker. While it is parked, when its request expires.
+    /// From when the run waits for a worker. While it is parked, when its request expires; while delayed, its next try.
     pub due: Moment,
     pub status: RunStatus,
     #[serde(default)]
@@ -125,18 +127,34 @@ impl RunStatus {
 }
 
 /// What a worker needs in order to take over.
+#[serde_with::skip_serializing_none]
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Progress {
     /// Where the run's prompt stands in the chat: its history is what came before.
     pub started: Option<Moment>,
-    /// Time spent in workers that parked the run.
+    /// Time that counts against its timeout, spent in earlier workers.
     pub active_ms: u64,
     /// Workers lost since `steps_at_crash` steps were stored.
     pub crashes: u32,
     pub steps_at_crash: usize,
     pub cancel_requested: bool,
     pub waiting_for: Option<RequestId>,
+    /// Set from the first outage that it waits out, until it ends or parks.
+    pub delay: Option<Delay>,
+    /// The tokens of model calls that failed, and so are in no step.
+    pub wasted: Option<Usage>,
+    pub resumed: Option<Resumed>,
+    /// The run that was started in its place after it failed.
+    pub replayed_as: Option<RunId>,
+}
+
+/// A failed run's fresh start.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Resumed {
+    pub count: u32,
+    /// How many steps came before it. The first worker fills this in.
+    pub steps: Option<usize>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -180,6 +198,9 @@ pub enum FailureKind {
 }
 
 impl Run {
+    /// The slot of its callback.
+    pub const CALLBACK: &str = "callback";
+
     pub fn new(org: OrgId, id: RunId, chat: ChatId, origin: Origin, plan: Plan, input: Payload, now: Moment) -> Self {
         let (status, progress) = (RunStatus::Queued, Progress::default());
         Self { org, id, chat, origin, plan, input, created: now, due: now, status, progress, outcome: None }
@@ -204,6 +225,66 @@ impl Run {
         self.due = now;
         self.progress.waiting_for = None;
     }
+
+    /// Takes a failed run back to the queue, with its steps and with all of its time. Nobody waits for it any more.
+    pub fn start_afresh(&mut self, now: Moment) {
+        let resumed = Some(Resumed { count: self.resumptions() + 1, steps: None });
+        let Progress { started, wasted, .. } = self.progress;
+        self.progress = Progress { started, wasted, resumed, ..Progress::default() };
+        (self.status, self.due, self.outcome, self.plan.sync) = (RunStatus::Queued, now, None, false);
+    }
+
+    pub fn resumptions(&self) -> u32 {
+        self.progress.resumed.map_or(0, |resumed| resumed.count)
+    }
+
+    /// Tells apart what the run causes in each of its lives: as a new run, and after each time that it was resumed.
+    pub fn life(&self) -> String {
+        match self.resumptions() {
+            0 => self.created.generation(),
+            count => format!("{}-{count}", self.created.generation()),
+        }
+    }
+
+    /// The id of what it sends in `slot` at the end of this life.
+    pub fn delivery_id(&self, slot: &str) -> DeliveryId {
+        DeliveryId::new(self.id.as_str(), &format!("{slot}-{}", self.life()))
+    }
+
+    /// A run must end while its stored steps are still there, so no wait goes past this.
+    pub fn last_moment(&self) -> Timestamp {
+        self.created.time + RETENTION
+    }
+
+    /// Whether it is one that waits out outages, and keeps its place in its chat's line.
+    pub fn can_wait(&self) -> bool {
+        !self.plan.sync && self.origin.kind.resumes()
+    }
+
+    /// Its delay, unless a worker is trying it now.
+    pub fn asleep(&self) -> Option<&Delay> {
+        self.progress.delay.as_ref().filter(|_| self.status == RunStatus::Queued)
+    }
+
+    pub fn in_line(&self) -> InLine {
+        InLine { org: self.org.clone(), chat: self.chat.clone(), run: self.id.clone(), arrived: self.created }
+    }
+
+    /// The job that has a worker take it.
+    ///
+    /// A group's jobs go one at a time. So what comes back from an outage or a failure is spread over just a few groups,
+    /// and reaches the model at that width, however much of it there is.
+    pub fn job(&self) -> Job {
+        let pool = if self.origin.kind.converses() { name_of(&self.plan.tier) } else { "handlers".to_owned() };
+        let lane = || (fingerprint(&[self.chat.as_str()])[0] % BACKLOG_AT_ONCE).to_string();
+        let group = match (&self.progress.delay, self.progress.resumed) {
+            (Some(_), _) => Job::group(&self.org, &["delayed", &pool, &lane()]),
+            // These stand in no line, so only one group for a chat keeps their order.
+            (None, Some(_)) => Job::group(&self.org, &["resumed", &lane()]),
+            (None, None) => Job::group(&self.org, &["chat", self.chat.as_str()]),
+        };
+        Job { org: self.org.clone(), group, pool, task: Task::Run { id: self.id.clone() } }
+    }
 }
 
 impl Record for Run {
@@ -216,7 +297,10 @@ impl Record for Run {
     }
 
     fn work(&self) -> Option<Work> {
-        let job = || Job::new(&self.org, &["chat", self.chat.as_str()], Task::Run { id: self.id.clone() });
+        let job = || match self.asleep() {
+            Some(_) => Job::new(&self.org, &["wake"], Task::Wake { id: self.id.clone(), due: self.due }),
+            None => self.job(),
+        };
         (!self.status.is_finished()).then(|| Work { job: job(), due: self.due })
     }
 

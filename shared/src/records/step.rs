@@ -72,6 +72,9 @@ pub struct Replay {
     pub request: String,
     #[schema(value_type = Value)]
     pub reply: Payload,
+    /// The call failed and had no effect, so if the run failed right after it, a resumed run makes it again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub was_in_vain: bool,
 }
 
 /// What a model answered.
@@ -136,6 +139,14 @@ impl Step {
             Action::Tool(_) | Action::Log { .. } => {}
         }
         self
+    }
+
+    /// The last of a handler's calls among `steps`, with its index and without its reply, if it was in vain.
+    pub fn to_repeat(steps: &[Self]) -> Option<(usize, Self)> {
+        let (index, step) = steps.iter().enumerate().rfind(|(_, step)| matches!(step.action, Action::Call(_)))?;
+        let is_in_vain =
+            matches!(&step.action, Action::Call(HandlerCall { replay: Some(replay), .. }) if replay.was_in_vain);
+        is_in_vain.then(|| (index, step.clone().shown()))
     }
 
     pub fn usage(&self) -> Usage {

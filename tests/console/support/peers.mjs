@@ -10,6 +10,8 @@ export async function startPeers() {
     answers: new Map(),
     received: [],
     toolCalls: [],
+    /** The status that the model answers with, while it is down. */
+    outage: undefined,
   };
   const server = createServer(async (request, response) => {
     const body = await text(request);
@@ -20,6 +22,7 @@ export async function startPeers() {
       response.writeHead(status).end(reply);
     } else if (request.method !== "POST") response.writeHead(405).end();
     else if (request.url === "/mcp") serveTools(JSON.parse(body), response, peers.toolCalls);
+    else if (peers.outage) response.writeHead(peers.outage, { "retry-after": "3600" }).end('{"error": "<b>down</b>"}');
     else serveModel(JSON.parse(body), response);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");

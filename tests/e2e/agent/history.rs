@@ -50,7 +50,7 @@ async fn messages_of_one_role_are_joined_and_a_failed_prompt_stays_in_the_chat_b
 }
 
 #[tokio::test]
-async fn a_prompt_counts_while_its_run_is_under_way_and_once_a_replay_has_answered_it() {
+async fn a_prompt_counts_with_an_answer_that_came_late_and_once_a_replay_has_answered_it() {
     let (gate, model) = gate_on(Api::Chat, [Say::Refusal, Say::text("Fine.")], json!({})).await;
     let run_of = async |text| post(&gate, json!({"content": text})).await["runId"].as_str().unwrap().to_owned();
     gate.post("/chats", json!({"id": "c"})).await.expect(201);
@@ -62,7 +62,7 @@ async fn a_prompt_counts_while_its_run_is_under_way_and_once_a_replay_has_answer
     let (_, second) = (run_of("one").await, run_of("two").await);
     model.release();
     gate.finished(&second).await;
-    assert_eq!(model.asked().pop().unwrap().said_by("user"), ["replayed", "one\n\ntwo"]);
+    assert_eq!(model.asked().pop().unwrap().said_by("user"), ["replayed", "one", "two"]);
 }
 
 #[tokio::test]

@@ -5,6 +5,7 @@ mod configs;
 mod first_steps;
 mod following;
 mod records;
+mod recovering;
 mod send;
 
 use std::path::PathBuf;

@@ -156,7 +156,7 @@ async fn another_organizations_id_is_404_on_every_route_that_finds_it_for_its_ow
     }
     assert_eq!(gate.items().await, before);
 
-    routes.sort_by_key(|route| route.method == Method::DELETE);
+    routes.sort_by_key(Route::turn);
     for route in &routes {
         let reply = route.call(&gate, &ids).await;
         assert!(reply.status < 300 || reply.status == 409, "{}: {}", route.id, reply.text());
@@ -179,7 +179,7 @@ async fn the_operator_acts_as_a_named_organization_on_every_route_and_leaves_the
     routes.sort_by_key(|route| {
         (route.method != Method::GET, route.method == Method::PUT, route.method == Method::DELETE)
     });
-    routes.sort_by_key(|route| route.method == Method::DELETE);
+    routes.sort_by_key(Route::turn);
     for route in &routes {
         let reply = route.call_with(&gate, &ids, "?organizationId=acme").await;
         assert!(reply.status < 300 || [409, 422].contains(&reply.status), "{}: {}", route.id, reply.text());

@@ -25,8 +25,9 @@ async fn play(flow: Flow, outside: &Outside, fault: Fault, at: usize, with_sweep
     tap.inject(move |_, _| if calls.next() == Some(at) { fault.clone() } else { Fault::None });
     let request = tokio::spawn(scene.request("k").try_send());
     // A waiting caller whose run needs the clock to move only polls, and writes nothing.
+    let is_recovery = matches!(flow, Flow::RunRecovery | Flow::DeliveryRecovery);
     let (mut made, mut reads_since_a_write) = (0, 0);
-    while !request.is_finished() && !tap.has_crashed() && reads_since_a_write < 8 {
+    while !request.is_finished() && !tap.has_crashed() && (is_recovery || reads_since_a_write < 8) {
         tokio::time::sleep(Duration::from_millis(5)).await;
         for call in tap.take_calls() {
             (made, reads_since_a_write) = (made + 1, if call.is_write() { 0 } else { reads_since_a_write + 1 });
@@ -121,6 +122,21 @@ async fn a_mappings_handler_survives_every_fault() {
 #[tokio::test]
 async fn an_event_whose_body_is_not_kept_survives_every_fault() {
     survives_every_fault(Flow::DroppedEvent).await;
+}
+
+#[tokio::test]
+async fn waiting_out_an_outage_in_line_survives_every_fault() {
+    survives_every_fault(Flow::Outage).await;
+}
+
+#[tokio::test]
+async fn a_recovery_of_runs_survives_every_fault() {
+    survives_every_fault(Flow::RunRecovery).await;
+}
+
+#[tokio::test]
+async fn a_recovery_of_missed_events_survives_every_fault() {
+    survives_every_fault(Flow::DeliveryRecovery).await;
 }
 
 #[tokio::test]

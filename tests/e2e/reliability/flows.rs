@@ -1,6 +1,6 @@
 //! The flows, and what it means for one to have ended well.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use hookgate_tests::*;
@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use crate::agent::calling;
 use crate::automations::Hook;
 use crate::memory::librarian;
+use crate::recovery::{down, error};
 use crate::spine::{handler, hook, pull_request, signed};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,6 +28,12 @@ pub enum Flow {
     Handler,
     /// An emitted event whose body is not kept.
     DroppedEvent,
+    /// A run joins the line behind one that is delayed, and then meets an outage itself.
+    Outage,
+    /// Recovers a run that failed after its tool call.
+    RunRecovery,
+    /// Recovers the events that an endpoint missed.
+    DeliveryRecovery,
 }
 
 /// Its count would be 2 if a worker that takes over read the state again.
@@ -43,7 +50,7 @@ const BODY: &str = "not-to-be-kept";
 /// How many records there are of each kind.
 pub type Census = BTreeMap<String, usize>;
 
-/// The servers around a gateway. They keep no state, so all cases of a test share them.
+/// The servers around a gateway. No case bears on another, so all cases of a test share them.
 pub struct Outside {
     model: Model,
     mcp: McpServer,
@@ -52,7 +59,13 @@ pub struct Outside {
 
 impl Outside {
     pub async fn start() -> Self {
-        let script = |asked: &Asked| match asked.prompt().as_str() {
+        let mut refused = HashSet::new();
+        let script = move |asked: &Asked| match asked.prompt().as_str() {
+            prompt if prompt.starts_with("down once") && refused.insert(prompt.to_owned()) => down(),
+            prompt if prompt.starts_with("fail once") && asked.tool_results().is_empty() => {
+                Say::Call("lookup", json!({}))
+            }
+            prompt if prompt.starts_with("fail once") && refused.insert(prompt.to_owned()) => error(401),
             "use a tool" => calling(vec![("lookup", json!({}))])(asked),
             "think long" if asked.tool_results().is_empty() => {
                 let call = json!({"id": "a", "function": {"name": "nothing"}});
@@ -82,6 +95,8 @@ pub struct Scene<'a> {
     pub gate: Gate,
     outside: &'a Outside,
     hook: Option<Hook>,
+    /// Tells its prompts from those of other scenes.
+    name: u64,
 }
 
 impl<'a> Scene<'a> {
@@ -91,7 +106,8 @@ impl<'a> Scene<'a> {
             |name: &str, events: &str| json!({"name": name, "url": format!("{url}/{name}"), "events": [events]});
         let extra = match flow {
             Flow::Wake => json!({"endpoints": [endpoint("runs", "run.*")]}),
-            Flow::ToolAndCallback => json!({"agent": outside.mcp.config()}),
+            Flow::DeliveryRecovery => json!({"endpoints": [merged(endpoint("off", "a"), json!({"active": false}))]}),
+            Flow::ToolAndCallback | Flow::RunRecovery => json!({"agent": outside.mcp.config()}),
             Flow::FanOut => {
                 json!({"endpoints": [endpoint("flaky", "a"), merged(endpoint("limited", "a"), json!({"rateLimit": 100}))]})
             }
@@ -108,7 +124,7 @@ impl<'a> Scene<'a> {
                 hook("github", json!({"action": "emit", "keepBody": false, "deliveryId": "{@header.idempotency-key}"})),
                 json!({"endpoints": [endpoint("flaky", "in.*")]}),
             ),
-            Flow::LongReasoning | Flow::SyncSchema | Flow::Automation => json!({}),
+            Flow::LongReasoning | Flow::SyncSchema | Flow::Automation | Flow::Outage => json!({}),
         };
         let gate = Gate::frozen(merged(
             json!({"models": outside.model.config(), "connections": {"github": {"baseUrl": url}}}),
@@ -117,8 +133,31 @@ impl<'a> Scene<'a> {
         .await;
         let handler = "export default async ({ ctx }) => ctx.emit('seen', await ctx.agent('hi'))";
         let hook = if flow == Flow::Automation { Some(Hook::new(&gate, Some(handler), json!({})).await) } else { None };
-        gate.tap.take_calls();
-        Self { flow, gate, outside, hook }
+        let scene = Self { flow, gate, outside, hook, name: rand::random() };
+        scene.go_wrong().await;
+        scene.gate.idle().await;
+        scene.gate.tap.take_calls();
+        scene
+    }
+
+    /// What has happened before a flow of waiting or recovery begins.
+    async fn go_wrong(&self) {
+        match self.flow {
+            Flow::Outage => drop(self.say("down once, first").await.expect(202)),
+            Flow::RunRecovery => drop(self.say("fail once").await.expect(202)),
+            Flow::DeliveryRecovery => {
+                tokio::join!(self.gate.publish("a", 1.into()), self.gate.publish("a", 2.into()));
+                self.gate.idle().await;
+                let path = format!("/webhooks/{}", self.gate.list("/webhooks").await[0]["id"].as_str().unwrap());
+                self.gate.api(http::Method::PATCH, &path).json(&json!({"active": true})).await.expect(200);
+            }
+            _ => {}
+        }
+    }
+
+    fn say(&self, words: &str) -> Request {
+        let message = format!("{words} in scene {}", self.name);
+        self.gate.hook("agent", json!({"message": message, "chatId": "one", "callbackUrl": self.outside.receiver.url}))
     }
 
     /// The request that starts the flow. One with the same `key` is a repeat, where the route knows repeats.
@@ -142,6 +181,9 @@ impl<'a> Scene<'a> {
                 "pull_request",
                 merged(pull_request(), json!({"padding": BODY.repeat(10_000)})),
             ),
+            (Flow::Outage, _) => self.say("down once, second"),
+            (Flow::RunRecovery, _) => gate.post("/runs/recover", json!({"since": 0})),
+            (Flow::DeliveryRecovery, _) => gate.post("/deliveries/recover", json!({"since": 0})),
             (Flow::Handler, _) => gate.hook("in", json!({})),
             // Large enough to be stored in a chunk.
             (Flow::FanOut, _) => gate.post("/events", json!({"type": "a", "payload": "x".repeat(110_000)})),
@@ -178,6 +220,12 @@ impl<'a> Scene<'a> {
     /// Counts the records that must be neither lost nor doubled, each with its status.
     pub async fn census(&self) -> Census {
         let mut census = Census::new();
+        if self.flow == Flow::Outage {
+            let chat = self.gate.list("/chats/one/messages").await;
+            let roles: Vec<_> = chat.iter().map(|message| message["role"].as_str().unwrap()).collect();
+            assert_eq!(roles, ["assistant", "user", "assistant", "user"]);
+            assert!(chat[1]["content"].as_str().unwrap().contains("second"));
+        }
         for item in self.gate.items().await {
             let (kind, record) = (item["sk"]["S"].as_str().unwrap().split(['#', '_']).next().unwrap(), &item["record"]);
             if kind == "delivery" && record["target"]["endpoint"].is_object() {
@@ -199,7 +247,8 @@ impl<'a> Scene<'a> {
             if kind == "event" && self.flow == Flow::DroppedEvent {
                 assert_eq!((&record["dropping"], &record["payload"]), (&json!("done"), &json!("null")));
             }
-            if ["run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic"].contains(&kind) {
+            if ["run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic", "line"].contains(&kind)
+            {
                 let state =
                     [&record["status"], &record["outcome"]["failure"]["kind"], &record["stage"]["done"]["error"]]
                         .map(Value::as_str);

@@ -3,6 +3,7 @@
 import { parseJson } from "./format.js";
 
 const KEY = "hookgate.key";
+const ORGANIZATION = "hookgate.organization";
 const ROOT = new URL("../../", import.meta.url);
 
 const credentials = (key = sessionStorage.getItem(KEY)) => ({ authorization: `Bearer ${key}` });
@@ -26,8 +27,10 @@ export function withQuery(base, query) {
 }
 
 /** @param {string} target @param {RequestInit} [init] @returns {Promise<{body: any, etag: string}>} */
-async function exchange(target, init) {
-  const response = await fetch(new URL(target, ROOT), init).catch(() => {
+async function exchange(target, init, organization = sessionStorage.getItem(ORGANIZATION)) {
+  const url = new URL(target, ROOT);
+  if (organization) url.searchParams.set("organizationId", organization);
+  const response = await fetch(url, init).catch(() => {
     throw new ApiError(0, "The gateway cannot be reached. Check the connection and try again.");
   });
   const isJson = response.headers.get("content-type")?.includes("json");
@@ -78,10 +81,11 @@ export async function choices() {
 export const received = async (key) =>
   (await exchange(withQuery("console/received", { key }), { headers: credentials() })).body;
 
-/** @param {string} key @returns {Promise<Session>} */
-export async function signIn(key) {
+/** @param {string} key @param {string} organization Empty for the key's own. @returns {Promise<Session>} */
+export async function signIn(key, organization) {
   if (!/^[ -~]+$/.test(key)) throw new ApiError(401, "the API key is not valid");
-  const { body } = await exchange("console/session", { headers: credentials(key) });
+  const { body } = await exchange("console/session", { headers: credentials(key) }, organization);
+  sessionStorage.setItem(ORGANIZATION, organization);
   sessionStorage.setItem(KEY, key);
   return body;
 }
@@ -89,7 +93,7 @@ export async function signIn(key) {
 export async function currentSession() {
   const key = sessionStorage.getItem(KEY);
   try {
-    return key ? await signIn(key) : undefined;
+    return key ? await signIn(key, sessionStorage.getItem(ORGANIZATION) ?? "") : undefined;
   } catch (error) {
     if (error instanceof ApiError && error.status === 401) sessionStorage.removeItem(KEY);
     throw error;

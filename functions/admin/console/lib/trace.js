@@ -21,6 +21,8 @@ const DEAD_REASONS = {
   removed: "Its receiver no longer exists.",
   unaddressed: "There was no address to send it to.",
   ignored: "The hook failed, and the memory pipeline went on without it.",
+  superseded: "It told of a failure, and the run has since been resumed.",
+  missed: "The endpoint was off when the event came.",
 };
 
 /** @param {Child[]} stages */

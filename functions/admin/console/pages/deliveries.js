@@ -1,5 +1,6 @@
-import { get, ifVisible } from "../lib/api.js";
+import { get, ifVisible, path } from "../lib/api.js";
 import { list, menuFilter, statusTabs } from "../lib/list.js";
+import * as recovery from "../lib/recovery.js";
 import { deliveriesTable } from "../lib/tables.js";
 import { empty, heading, link } from "../lib/ui.js";
 
@@ -7,9 +8,13 @@ import { empty, heading, link } from "../lib/ui.js";
 export default async function deliveriesPage(visit) {
   /** @type {Listed<Endpoint> | undefined} */
   const endpoints = await ifVisible(get("/webhooks"));
+  const { webhookId } = visit.query;
   const names = endpoints?.data.map(({ id, name, url }) => [id, name ?? url]);
   return [
-    heading("Deliveries", { about: "Everything sent out: to endpoints, callbacks and chat apps." }),
+    heading("Deliveries", {
+      about: "Everything sent out: to endpoints, callbacks and chat apps.",
+      actions: recovery.recoverButton(visit, recovery.deliveries(webhookId && path`/webhooks/${webhookId}`)),
+    }),
     await list(visit, "/deliveries", {
       filters: [
         statusTabs(visit, ["pending", "delivered", "dead"]),

@@ -1,14 +1,12 @@
 // One endpoint: how it is set up, what it was sent lately, and what can be done to it.
 
-import { action, ask, askToDelete, copyable, revealOnce, toast } from "../lib/actions.js";
+import { action, ask, askToDelete, copyable, revealOnce } from "../lib/actions.js";
 import { get, path, send, withQuery } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { form } from "../lib/form.js";
 import { dateTime, duration, plural } from "../lib/format.js";
+import * as recovery from "../lib/recovery.js";
 import { deliveriesTable, endpointBadge } from "../lib/tables.js";
 import { card, empty, facts, go, heading, link, mono, notice } from "../lib/ui.js";
-
-const HOUR_MS = 3_600_000;
 
 /** @type {Page} */
 export default async function endpointPage(visit) {
@@ -18,7 +16,7 @@ export default async function endpointPage(visit) {
     get(route),
     get("/deliveries", { webhookId: visit.id, limit: 10 }),
   ]);
-  const { id, active, fromConfig, failingSince, disabledReason } = endpoint;
+  const { id, active, fromConfig, failingSince, disabledReason, previousSecretsExpireAt: oldSecrets } = endpoint;
   const name = endpoint.name ?? new URL(endpoint.url).host;
   const test = async () => go(path`/events/${(await send("POST", `${route}/test`)).id}`);
   const toggle = () => send("PATCH", route, { active: !active }).then(visit.refresh);
@@ -33,16 +31,20 @@ export default async function endpointPage(visit) {
       status: endpointBadge(endpoint),
       about: copyable(id),
       actions: [
-        active && [action("Send a test", test, "primary"), action("Recover", () => recover(route).then(visit.refresh))],
+        active && [action("Send a test", test, "primary"), recovery.recoverButton(visit, recovery.deliveries(route))],
         action(active ? "Pause" : "Activate", toggle, active ? "" : "primary"),
         !fromConfig && [
           link(path`/endpoints/${id}/edit`, "Edit", "button"),
           action("Rotate secret", () => rotate(route, endpoint).then(visit.refresh)),
+          oldSecrets.length > 0 && action("Drop old secrets", () => dropOldSecrets(route).then(visit.refresh)),
           action("Delete", remove, "danger"),
         ],
       ],
     }),
     disabledReason && notice("bad", `The gateway turned this endpoint off: ${disabledReason}`),
+    !active && notice("info", "Nothing is sent while it is off. Once it is on, Recover sends what it missed."),
+    oldSecrets.length > 0 &&
+      notice("info", `Replaced secrets sign as well, until ${oldSecrets.map(dateTime).join("; ")}.`),
     active && failingSince && notice("warn", `Deliveries have been failing since ${dateTime(failingSince)}.`),
     fromConfig && notice("info", "The config file owns this endpoint. Change it there and apply the file."),
     card("Setup", h("div", "body", setup(endpoint))),
@@ -93,22 +95,9 @@ async function rotate(route, { format }) {
 }
 
 /** @param {string} route */
-async function recover(route) {
-  /** @type {Field["options"]} */
-  const options = [
-    ["1", "The last hour"],
-    ["24", "The last 24 hours"],
-    ["168", "The last 7 days"],
-    ["720", "The last 30 days"],
-  ];
-  const span = form(
-    [{ fields: [{ name: "hours", label: "Send again the dead deliveries of", options }] }],
-    { hours: "24" },
-    {},
-  );
-  if (!(await ask("Recover dead deliveries", span.node, "Recover"))) return;
-  const { recovered, more } = await send("POST", `${route}/recover`, {
-    since: Date.now() - span.read().hours * HOUR_MS,
-  });
-  toast(`${plural(recovered, "delivery", "deliveries")} queued${more ? ". More remain: recover again." : ""}`);
+async function dropOldSecrets(route) {
+  const effect = h("p", {}, "A receiver that knows only a replaced secret will refuse the next delivery.");
+  if (await ask("Stop signing with replaced secrets?", effect, "Drop", { style: "danger" })) {
+    await send("DELETE", `${route}/previous-secrets`);
+  }
 }

@@ -4,6 +4,7 @@ import { chart } from "../lib/chart.js";
 import { h } from "../lib/dom.js";
 import { count, plural } from "../lib/format.js";
 import { tabs } from "../lib/list.js";
+import * as recovery from "../lib/recovery.js";
 import { deliveriesTable, refusalsTable, runsTable } from "../lib/tables.js";
 import { card, empty, heading, link, notice } from "../lib/ui.js";
 
@@ -45,7 +46,13 @@ export default async function overviewPage(visit) {
     link("/settings", "Set up webhooks", "button"),
   );
   return [
-    heading("Overview", { actions: [span, action("Refresh", visit.refresh)] }),
+    heading("Overview", {
+      actions: [
+        span,
+        recovery.recoverButton(visit, recovery.runs(), recovery.deliveries()),
+        action("Refresh", visit.refresh),
+      ],
+    }),
     overview.capped && notice("info", "Each count stops at its newest 5,000. Choose a shorter span for exact figures."),
     h(
       "div",

@@ -4,6 +4,7 @@ import { action, ask, copyable, toast } from "../lib/actions.js";
 import { get, path, send, withQuery } from "../lib/api.js";
 import { approval } from "../lib/approval.js";
 import { h } from "../lib/dom.js";
+import { form } from "../lib/form.js";
 import { count, dateTime, dollars, duration, plural, prettyJson, words } from "../lib/format.js";
 import { LIVE_MS, SETTLING_MS, deliveryStages, stage, trace } from "../lib/trace.js";
 import { badge, block, facts, folded, go, heading, link, mono, muted, notice, toneOf } from "../lib/ui.js";
@@ -30,9 +31,11 @@ export default async function runPage(visit) {
       back: ["/runs", "Runs"],
       status: badge(run.status),
       about: copyable(run.id),
-      actions:
-        visit.session.canManage &&
-        (run.finishedAt ? action("Replay", () => replay(run)) : action("Cancel run", () => cancel(visit), "danger")),
+      actions: visit.session.canManage && [
+        run.retry && action("Try now", () => resume(visit), "primary"),
+        run.status === "failed" && !run.replayedAs && action("Resume", () => resume(visit), "primary"),
+        run.finishedAt ? action("Replay", () => replay(run)) : action("Cancel run", () => cancel(visit), "danger"),
+      ],
     }),
     trace(
       requestStage(run, arrivals),
@@ -45,15 +48,23 @@ export default async function runPage(visit) {
   ];
 }
 
-/** @param {Run} run */
+/** @param {RunDetail} run */
 async function replay(run) {
-  const effect = h(
-    "p",
-    {},
-    "A new run starts with the same input. Its tools are called and its results are delivered again.",
-  );
-  if (await ask("Replay this run?", effect, "Replay"))
-    go(path`/runs/${(await send("POST", path`/runs/${run.id}/replay`)).id}`);
+  const effect = "A new run starts from the same call. Its tools are called and its results are delivered again.";
+  const hasSettings = run.arrivals.length > 0 && !["wake", "agent"].includes(run.hook);
+  /** @type {Field} */
+  const current = { name: "current", label: `Use ${run.hook} as it is set up now`, kind: "toggle" };
+  const choice = form([{ fields: [current] }], {}, {});
+  if (!(await ask("Replay this run?", [h("p", {}, effect), hasSettings && choice.node], "Replay"))) return;
+  const body = { with: choice.read().current ? "current" : "original" };
+  go(path`/runs/${(await send("POST", path`/runs/${run.id}/replay`, body)).id}`);
+}
+
+/** @param {Visit} visit */
+async function resume(visit) {
+  await send("POST", path`/runs/${visit.id}/resume`);
+  toast("The run goes on from its stored steps");
+  await visit.refresh();
 }
 
 /** @param {Visit} visit */
@@ -75,6 +86,8 @@ function requestStage(run, arrivals) {
       "Delivery id": run.deliveryKey && mono(run.deliveryKey),
       Chat: link(withQuery("/runs", { chatId: run.chatId }), run.chatId, "id"),
       "Replay of": run.replayOf && link(path`/runs/${run.replayOf}`, run.replayOf, "id"),
+      "Replayed as": run.replayedAs && link(path`/runs/${run.replayedAs}`, run.replayedAs, "id"),
+      Resumed: run.resumed > 0 && plural(run.resumed, "time"),
     }),
     arrivals.map(({ headers, body }) => [
       folded("Headers received", headers),
@@ -124,6 +137,15 @@ async function outcomeStage(visit, run) {
     /** @type {Approval} */
     const request = await get(path`/requests/${run.requestId}`);
     return stage("warn", request.title, badge("waiting"), approval(visit, request));
+  }
+  if (run.retry) {
+    const { reason, nextAt, until, behind } = run.retry;
+    const times = facts({
+      Behind: behind && link(path`/runs/${behind}`, behind, "id"),
+      "Next try": nextAt && dateTime(nextAt),
+      "Gives up": dateTime(until),
+    });
+    return stage("warn", "Waiting for the model", badge("queued"), notice("warn", reason), times);
   }
   const totals = [
     run.model,

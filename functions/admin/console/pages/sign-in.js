@@ -6,12 +6,24 @@ import { brand } from "../lib/ui.js";
 /** @type {Field} */
 const KEY = { name: "key", label: "API key", kind: "secret", required: true, hint: "It is kept in this tab only." };
 
+/** @type {Field} */
+const ORGANIZATION = {
+  name: "organizationId",
+  label: "Organization",
+  hint: "Optional. The operator's key may name any.",
+};
+
 /** @param {(session: Session) => void} enter @param {Error} [error] Why the last key stopped working. */
 export function signInPage(enter, error) {
   const { node } = form(
-    [{ fields: [KEY] }],
+    [{ fields: [KEY, ORGANIZATION] }],
     {},
-    { save: ["Sign in", async ({ key = "" }) => enter(await signIn(key.trim()))] },
+    {
+      save: [
+        "Sign in",
+        async ({ key = "", organizationId = "" }) => enter(await signIn(key.trim(), organizationId.trim())),
+      ],
+    },
   );
   node.querySelector("input")?.setAttribute("autocomplete", "current-password");
   return h(

@@ -9,6 +9,7 @@ mod events;
 mod keys;
 mod memory;
 mod overview;
+mod recovery;
 mod refusals;
 mod requests;
 mod runs;
@@ -16,8 +17,9 @@ mod sight;
 mod webhooks;
 
 use axum::Json;
-use hookgate_core::base::id::EventId;
+use hookgate_core::base::id::{EventId, OrgId, RunId};
 use hookgate_core::platform::invoke::{self, Invocation};
+use hookgate_core::records::run::Run;
 use hookgate_core::records::{Key, Record, Stored};
 use hookgate_core::{Gateway, Invalid};
 use http::StatusCode;
@@ -60,6 +62,10 @@ pub fn routes() -> Routes {
 /// The record at `key`, or 404. Keys hold the organization, so another's record is never found.
 async fn find<R: Record>(gateway: &Gateway, key: Key, what: &str) -> Result<Stored<R>> {
     gateway.store.get(&key).await?.ok_or_else(|| ApiError::not_found(what))
+}
+
+async fn find_run(admin: &Admin, org: &OrgId, id: &RunId) -> Result<Stored<Run>> {
+    find(admin, Run::key_of(org, id), "run").await
 }
 
 fn created<T>(view: T) -> WithStatus<T> {

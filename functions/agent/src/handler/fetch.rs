@@ -6,12 +6,14 @@ use std::time::Duration;
 use hookgate_core::Invalid;
 use hookgate_core::base::headers::check_header;
 use hookgate_core::base::text::clip;
+use hookgate_core::platform::credential::CallError;
 use hookgate_core::platform::egress::Outbound;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderValue, Method};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::refused::Refused;
 use crate::session::Session;
 
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -39,24 +41,38 @@ impl Fetch {
         format!("{} {target}", self.method.as_deref().unwrap_or("GET").to_uppercase())
     }
 
+    pub fn only_reads(&self) -> bool {
+        self.method.as_deref().is_none_or(|method| ["GET", "HEAD"].contains(&method.to_uppercase().as_str()))
+    }
+
+    /// Whether a reply's `status` says that the request failed, and that nothing came of it.
+    pub fn is_in_vain(status: u64, only_reads: bool) -> bool {
+        matches!(status, 401 | 429 | 503) || (only_reads && status >= 400)
+    }
+
     /// `listed` are the connections that the handler may use.
     pub async fn send(
         self,
         session: &Session<'_>,
         listed: &[String],
         installation: Option<u64>,
-    ) -> Result<Value, Invalid> {
-        let refused = |error: &dyn std::fmt::Display| Invalid::new("ctx.fetch", error);
+    ) -> Result<Value, Refused> {
+        let refused = |error: &dyn std::fmt::Display| Refused::Unsent(format!("ctx.fetch: {error}"));
+        let failed = |error: CallError| match error {
+            CallError::Send(error) if !error.is_unsent() => Invalid::new("ctx.fetch", error).into(),
+            error => refused(&error),
+        };
         let (reply, text) = match &self.connection {
             None if self.url.starts_with('/') => return Err(refused(&"a path needs a `connection` to go through")),
             None => {
-                let reply = session.gateway.egress().send(self.outbound()?).await.map_err(|error| refused(&error))?;
+                let reply =
+                    session.gateway.egress().send(self.outbound()?).await.map_err(|error| failed(error.into()))?;
                 let text = reply.text(MOST_REPLY_BYTES);
                 (reply, text)
             }
             Some(name) if listed.contains(name) => {
-                let link = session.link(name, installation)?;
-                let reply = link.send(self.outbound()?).await.map_err(|error| refused(&error))?;
+                let link = session.link(name, installation).map_err(|error| Refused::Unsent(error.to_string()))?;
+                let reply = link.send(self.outbound()?).await.map_err(failed)?;
                 let text = String::from_utf8_lossy(&reply.body).into_owned();
                 (reply, text)
             }

@@ -52,6 +52,11 @@ struct Question {
 }
 
 impl Request {
+    /// Whether asking again could repeat no effect. `ctx.agent` goes on from the tool calls that it has stored.
+    fn repeats_nothing(&self) -> bool {
+        matches!(self, Self::Agent(_)) || matches!(self, Self::Fetch(fetch) if fetch.only_reads())
+    }
+
     /// Its name and subject, for the run's steps.
     fn label(&self) -> (&'static str, String) {
         match self {
@@ -97,16 +102,29 @@ impl<'a> Host<'a> {
         if is_kept && let Some(reply) = self.journal.recall(session, text).await? {
             return Ok(reply);
         }
+        if is_kept {
+            session.check_not_stopping()?;
+        }
         let (began, (name, subject)) = (session.gateway.clock.now(), request.label());
-        let (mut reply, summary) = match self.answer(session, request).await {
+        let repeats_nothing = request.repeats_nothing();
+        let answer = self.answer(session, request).await;
+        let was_in_vain = match &answer {
+            Ok(value) => {
+                is_fetch && value["status"].as_u64().is_some_and(|status| Fetch::is_in_vain(status, repeats_nothing))
+            }
+            Err(refused) => repeats_nothing || matches!(refused, Refused::Unsent(_)),
+        };
+        let (mut reply, summary) = match answer {
             Ok(value) if is_fetch => (json!({"value": value}), format!("{subject}: HTTP {}", value["status"])),
             Ok(value) => (json!({"value": value}), subject),
-            Err(Refused::Thrown(message)) => (json!({"error": message}), format!("{subject}: {message}")),
+            Err(Refused::Thrown(message) | Refused::Unsent(message)) => {
+                (json!({"error": message}), format!("{subject}: {message}"))
+            }
             Err(Refused::Stopped(stop)) => return Err(stop),
         };
         if is_kept {
             reply["now"] = session.gateway.clock.now().0.into();
-            Journal::keep(session, began, (name, &summary), text, &reply.to_string()).await?;
+            Journal::keep(session, began, (name, &summary), text, &reply.to_string(), was_in_vain).await?;
         }
         if !is_log {
             self.journal.next_step = session.steps.len();
@@ -143,7 +161,7 @@ impl<'a> Host<'a> {
             }
             Request::Agent(question) => self.agent(session, question).await,
             Request::Emit { r#type, payload } => self.emit(gateway, r#type, payload).await,
-            Request::Fetch(fetch) => Ok(fetch.send(session, &self.input.connections, self.installation).await?),
+            Request::Fetch(fetch) => fetch.send(session, &self.input.connections, self.installation).await,
             Request::Get { key } => Ok(state::get(gateway, self.run, &key).await?.into()),
             Request::Set { key, value } => {
                 state::set(gateway, self.run, &key, value.as_deref()).await.map(|()| Value::Null)

@@ -42,9 +42,10 @@ impl Journal {
         (name, summary): (&str, &str),
         request: &str,
         reply: &str,
+        was_in_vain: bool,
     ) -> Result<(), Stop> {
         let reply = persistently(|| session.gateway.store.stash(reply.to_owned(), PARTS_RETENTION)).await?;
-        let replay = Some(Replay { request: Digest::of(request).as_str().to_owned(), reply });
+        let replay = Some(Replay { request: Digest::of(request).as_str().to_owned(), reply, was_in_vain });
         let call = HandlerCall { name: name.to_owned(), summary: clip(summary, 500).into_owned(), replay };
         Ok(session.record(began, Action::Call(call)).await?)
     }

@@ -8,6 +8,8 @@ use crate::session::Stop;
 pub enum Refused {
     /// The handler gets an exception, which it may catch.
     Thrown(String),
+    /// The same, for a request that is sure to have reached nobody.
+    Unsent(String),
     Stopped(Stop),
 }
 

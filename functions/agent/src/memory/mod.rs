@@ -88,7 +88,7 @@ async fn advance(gateway: &Gateway, lease: &Lease, mut intake: Stored<Intake>) -
         if !is_due(gateway, &intake) {
             return Ok(Handled::Done);
         }
-        if began.elapsed() > WORKER_TIME {
+        if began.elapsed() > WORKER_TIME || gateway.is_stopping() {
             return Ok(Handled::Busy);
         }
         changes = step(gateway, &mut intake).await?;
@@ -124,7 +124,8 @@ async fn step(gateway: &Gateway, intake: &mut Intake) -> Result<Changes> {
             }
         }
         Err(Stop::Trouble(error)) => return Err(error),
-        Err(Stop::Park(_)) => give_up(intake, "the pipeline cannot wait for a person".to_owned()),
+        Err(Stop::Interrupted) => intake.crashes = 0,
+        Err(Stop::Park(_) | Stop::Outage(_)) => give_up(intake, "the pipeline cannot wait as a run does".to_owned()),
     }
     Ok(changes)
 }

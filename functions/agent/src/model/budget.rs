@@ -1,25 +1,28 @@
 //! The day's budget of tokens.
 
-use hookgate_core::base::clock::DAY;
+use hookgate_core::base::clock::{DAY, Timestamp, days};
 use hookgate_core::base::telemetry::Metric;
 use hookgate_core::records::Key;
+use hookgate_core::records::delay::Prospect;
 use hookgate_core::records::run::FailureKind;
 
 use crate::session::{Session, Stop};
 
+fn today(session: &Session<'_>) -> u64 {
+    session.gateway.clock.now().seconds() / DAY.as_secs()
+}
+
 fn todays_tokens(session: &Session<'_>) -> Key {
-    Key::new(
-        format_args!("{}#tokens#{}", session.org, session.gateway.clock.now().seconds() / DAY.as_secs()),
-        "counter",
-    )
+    Key::new(format_args!("{}#tokens#{}", session.org, today(session)), "counter")
 }
 
 pub async fn check(session: &Session<'_>) -> Result<(), Stop> {
     match session.config.agent.daily_token_budget {
-        Some(budget) if session.gateway.store.total(&todays_tokens(session)).await? >= budget => Err(Stop::failed(
-            FailureKind::Budget,
-            format!("agent.dailyTokenBudget ({budget} tokens) is spent until midnight UTC"),
-        )),
+        Some(budget) if session.gateway.store.total(&todays_tokens(session)).await? >= budget => {
+            let reason = format!("agent.dailyTokenBudget ({budget} tokens) is spent until midnight UTC");
+            let midnight = Timestamp(0) + days(today(session) + 1);
+            Err(session.outage(FailureKind::Budget, reason, Prospect::AtTheLatest(midnight)))
+        }
         _ => Ok(()),
     }
 }

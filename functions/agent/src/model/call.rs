@@ -128,14 +128,10 @@ impl Call<'_> {
             | "blocklist"
             | "prohibited_content"
             | "spii" => (Kind::Unusable, "it refused to answer"),
-            "error"
-            | "network_error"
-            | "abort"
-            | "insufficient_system_resource"
-            | "malformed_function_call"
-            | "malformed_response"
-            | "malformed_tool_use"
-            | "malformed_model_output" => (Kind::Passing, "it broke off"),
+            "error" | "network_error" | "abort" | "insufficient_system_resource" => (Kind::Passing, "it broke off"),
+            "malformed_function_call" | "malformed_response" | "malformed_tool_use" | "malformed_model_output" => {
+                (Kind::Garbled, "it broke off")
+            }
             _ => (Kind::Unusable, "it stopped early"),
         };
         Err(Fault::new(kind, format_args!("{what} ({reason})")))

@@ -10,19 +10,11 @@ use hookgate_core::base::json;
 use hookgate_core::platform::egress::{Reply, retry_after, wait_of};
 use serde_json::Value;
 
-/// A spent quota, a bad key or an unknown model. These come as 429 like a rate limit, or as 400 like a bad
-/// request, but neither waiting nor asking for less helps.
-const UNAVAILABLE: [&str; 9] = [
-    "insufficient_quota",
-    "credit_balance_exhausted",
-    "credit balance is",
-    "_usage_limit_exceeded",
-    "spend_limit_",
-    "api_key_invalid",
-    "model_not_found",
-    "model identifier is invalid",
-    "not a valid model",
-];
+// These come as 429 like a rate limit, or as 400 like a bad request, but neither a short wait nor asking for less helps.
+const SPENT: [&str; 5] =
+    ["insufficient_quota", "credit_balance_exhausted", "credit balance is", "_usage_limit_exceeded", "spend_limit_"];
+const UNAVAILABLE: [&str; 4] =
+    ["api_key_invalid", "model_not_found", "model identifier is invalid", "not a valid model"];
 
 /// The status that an error inside a stream stands for, by words in its type or code. The first match counts.
 const STATUS_OF_WORDS: [(u16, &[&str]); 6] = [
@@ -38,7 +30,11 @@ const STATUS_OF_WORDS: [(u16, &[&str]); 6] = [
 pub enum Kind {
     /// The same request may well work later.
     Passing,
-    /// This model is not to be had: its key, its quota, its name or its address is at fault.
+    /// The model garbled a tool call. Asking again may help, but it is paid for, and time does not mend it.
+    Garbled,
+    /// The account's quota or credit is used up.
+    Spent,
+    /// This model is not to be had: its key, its name or its address is at fault.
     Unavailable,
     /// The API does not take the request as it is.
     Rejected,
@@ -60,6 +56,11 @@ pub struct Fault {
 impl Fault {
     pub fn new(kind: Kind, message: impl ToString) -> Self {
         Self { kind, message: message.to_string(), status: None, retry_after: None, said: String::new() }
+    }
+
+    /// Whether it is likely to end by itself, or by a payment.
+    pub fn is_outage(&self) -> bool {
+        matches!(self.kind, Kind::Passing | Kind::Spent)
     }
 
     pub fn broken(why: impl std::fmt::Display) -> Self {
@@ -108,6 +109,7 @@ impl Fault {
     fn judged(status: u16, error: &Value) -> Self {
         let said = json::text(error).to_lowercase();
         let kind = match status {
+            _ if status == 402 || mentions(&said, &SPENT) => Kind::Spent,
             _ if mentions(&said, &UNAVAILABLE) => Kind::Unavailable,
             408 | 409 | 424 | 429 | 500.. => Kind::Passing,
             400 | 413 | 422 => Kind::Rejected,

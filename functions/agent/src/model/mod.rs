@@ -1,7 +1,7 @@
 //! Gets an answer from a tier's model.
 //!
-//! A try that fails leads to one of four things, in this order of preference: a lesser request, the same request after a
-//! wait, the tier's fallback, or the run's failure. Only `wire` knows the APIs.
+//! A try that fails leads to one of five things, in this order of preference: a lesser request, the same request after a
+//! short wait, the tier's fallback, the run's delay, or its failure. Only `wire` knows the APIs.
 
 mod budget;
 mod call;
@@ -22,6 +22,7 @@ use hookgate_core::base::secret::scrub;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::{Model, Tier};
 use hookgate_core::records::PARTS_RETENTION;
+use hookgate_core::records::delay::Prospect;
 use hookgate_core::records::run::{FailureKind, MOST_OUTPUT_BYTES};
 use hookgate_core::records::step::{Reply, Verbatim};
 use serde_json::json;
@@ -55,10 +56,18 @@ impl Inquiry {
     }
 
     pub async fn ask(&mut self, session: &mut Session<'_>) -> Result<Reply, Stop> {
+        tokio::select! {
+            biased;
+            stop = session.interruption() => Err(stop),
+            reply = self.ask_each_model(session) => reply,
+        }
+    }
+
+    async fn ask_each_model(&mut self, session: &mut Session<'_>) -> Result<Reply, Stop> {
         let config = session.config.clone();
         let models =
             config.models_for(self.tier).map_err(|error| Stop::failed(FailureKind::Model, error.to_string()))?;
-        let (mut notes, mut failures) = (Vec::new(), Vec::new());
+        let (mut notes, mut failures, mut outages) = (Vec::new(), Vec::new(), Vec::new());
         for (place, model) in models.iter().enumerate().skip(self.passed_over) {
             let patience = Patience::new(session, place + 1 < models.len());
             let fault = match self.ask_model(session, model, patience, &mut notes).await? {
@@ -66,6 +75,7 @@ impl Inquiry {
                 Err(fault) => fault,
             };
             failures.push(format!("the model {} failed: {fault}", model.model));
+            outages.extend(fault.is_outage().then_some(fault.retry_after));
             if matches!(fault.kind, Kind::Rejected | Kind::Unusable) || place + 1 == models.len() {
                 break;
             }
@@ -73,7 +83,13 @@ impl Inquiry {
             notes.push(format!("fell back, since the model {} failed: {fault}", model.model));
             (self.passed_over, self.conceded) = (place + 1, Vec::new());
         }
-        Err(Stop::failed(FailureKind::Model, failures.join("; then ")))
+        // The run can go on as soon as any one of its models is back.
+        let (reason, now) = (failures.join("; then "), session.gateway.clock.now());
+        let prospect = |wait: Option<_>| wait.map_or(Prospect::Unknown, |wait| Prospect::NotBefore(now + wait));
+        Err(match outages.into_iter().min() {
+            Some(wait) => session.outage(FailureKind::Model, reason, prospect(wait)),
+            None => Stop::failed(FailureKind::Model, reason),
+        })
     }
 
     async fn ask_model(

@@ -5,7 +5,7 @@ use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::chat::{Message, OpenChat, Role};
 use hookgate_core::records::input::Input;
 use hookgate_core::records::run::{Run, RunStatus};
-use hookgate_core::records::step::Step;
+use hookgate_core::records::step::{Step, StepRecord};
 use hookgate_core::records::{Changes, MOST_CRASHES, Record, Stored};
 use hookgate_core::{Gateway, Result};
 
@@ -45,7 +45,7 @@ async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Re
         return Ok(None);
     }
     let input = Input::load(&gateway.store, &run).await?;
-    let steps = if run.progress.started.is_some() { Step::all(&gateway.store, &run).await? } else { Vec::new() };
+    let mut steps = if run.progress.started.is_some() { Step::all(&gateway.store, &run).await? } else { Vec::new() };
     if run.status == RunStatus::Running {
         tracing::warn!("taking over from a worker that crashed");
         let made_progress = steps.len() > run.progress.steps_at_crash;
@@ -53,6 +53,16 @@ async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Re
         run.progress.steps_at_crash = steps.len();
     }
     let (mut changes, now) = (Changes::new(), gateway.clock.moment());
+    if let Some(delay) = &mut run.progress.delay {
+        delay.behind = None;
+    }
+    if let Some(resumed) = run.progress.resumed.as_mut().filter(|resumed| resumed.steps.is_none()) {
+        resumed.steps = Some(steps.len());
+        if let Some((index, step)) = Step::to_repeat(&steps) {
+            changes.put(&StepRecord::new(&run, index, step.clone()));
+            steps[index] = step;
+        }
+    }
     let mut has_history = run.origin.kind.converses();
     if run.progress.started.is_none() && has_history {
         let mut open = OpenChat::load(&gateway.store, &mut changes, &run.org, &run.chat, now).await?;

@@ -2,7 +2,7 @@
 //! write: the reply in the chat, the events, the deliveries, the memory work.
 
 use hookgate_core::base::clock::Moment;
-use hookgate_core::base::id::{DeliveryId, IntakeId, MessageId};
+use hookgate_core::base::id::{IntakeId, MessageId};
 use hookgate_core::base::telemetry::Metric;
 use hookgate_core::base::text::clip;
 use hookgate_core::flow::gateway::until_settled;
@@ -17,44 +17,71 @@ use hookgate_core::records::{Changes, PARTS_RETENTION, Record, Stored};
 use hookgate_core::{Gateway, Result};
 use serde_json::json;
 
-use super::ending::Ending;
-use super::{cancelled, outgoing};
+use super::ending::{Ending, Pause};
+use super::{cancelled, line, outgoing};
 use crate::session::persistently;
 
 /// Stores the ending and releases the chat.
 pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, input: &Input, ending: &Ending) -> Result<()> {
     let key = run.key();
-    let attempt = async |run: Stored<Run>| match run.status {
-        RunStatus::Running => lease.commit_and_release(changes(gateway, run, input, ending).await?).await,
-        // An earlier try was stored, and only its reply was lost.
-        _ => Ok(()),
+    let attempt = async |run: Stored<Run>| {
+        if run.status != RunStatus::Running {
+            // An earlier try was stored, and only its reply was lost.
+            return Ok(());
+        }
+        let (changes, has_line) = changes(gateway, run, input, ending).await?;
+        lease.commit_and_leave(changes, has_line.unwrap_or(lease.has_line())).await
     };
     if attempt(run).await.is_err() {
         persistently(|| until_settled(|| async { attempt(gateway.store.require(&key).await?).await })).await?;
     }
-    match (&ending.request, &ending.failure) {
-        (Some(request), _) => tracing::info!(waiting_for = %request.id, "run parked"),
-        (_, Some(failure)) => tracing::warn!(kind = ?failure.kind, "run failed"),
-        _ => tracing::info!("run completed"),
+    match (&ending.pause, &ending.failure) {
+        (Some(Pause::Person(request)), _) => tracing::info!(waiting_for = %request.id, "run parked"),
+        (Some(Pause::Start), _) => tracing::info!("run handed back for the next start"),
+        (Some(Pause::Model(_)), _) => {
+            tracing::warn!("run delayed");
+            Metric::RunsDelayed.add(1);
+        }
+        (None, Some(failure)) => {
+            tracing::warn!(kind = ?failure.kind, "run failed");
+            Metric::RunsFailed.add(1);
+        }
+        (None, None) => {
+            tracing::info!("run completed");
+            Metric::RunsCompleted.add(1);
+        }
     }
-    if ending.failure.is_some() { Metric::RunsFailed } else { Metric::RunsCompleted }
-        .add(ending.request.is_none().into());
     Ok(())
 }
 
-pub async fn changes(gateway: &Gateway, mut run: Stored<Run>, input: &Input, ending: &Ending) -> Result<Changes> {
+/// The ending's writes, and if they bear on it, whether the chat has a line after them.
+pub async fn changes(
+    gateway: &Gateway,
+    mut run: Stored<Run>,
+    input: &Input,
+    ending: &Ending,
+) -> Result<(Changes, Option<bool>)> {
     let mut changes = Changes::new();
     run.progress.active_ms += ending.active_ms;
-    match &ending.request {
+    if ending.wasted.input_tokens + ending.wasted.output_tokens > 0 {
+        run.progress.wasted = Some(run.progress.wasted.unwrap_or_default() + ending.wasted);
+    }
+    match &ending.pause {
         Some(_) if run.progress.cancel_requested => {
             finish(gateway, &mut changes, &mut run, input, &Ending { failure: Some(cancelled()), ..ending.clone() })
                 .await?
         }
-        Some(request) => park(gateway, &mut changes, &mut run, request).await?,
+        Some(Pause::Person(request)) => park(gateway, &mut changes, &mut run, request).await?,
+        Some(Pause::Model(outage)) => line::delay(gateway, &mut changes, &mut run, outage),
+        Some(Pause::Start) => run.status = RunStatus::Queued,
         None => finish(gateway, &mut changes, &mut run, input, ending).await?,
     }
+    let has_line = match run.status {
+        RunStatus::Queued => run.progress.delay.is_some().then_some(true),
+        _ => line::leave(gateway, &mut changes, &mut run).await?,
+    };
     changes.update(&run);
-    Ok(changes)
+    Ok((changes, has_line))
 }
 
 async fn park(gateway: &Gateway, changes: &mut Changes, run: &mut Run, request: &Request) -> Result<()> {
@@ -87,7 +114,7 @@ async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, input: 
         response,
         output,
         repairs,
-        usage,
+        usage: usage + run.progress.wasted.unwrap_or_default(),
         failure,
     });
 
@@ -105,8 +132,7 @@ async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, input: 
         outgoing::report(run, ending.answer(input), ending, ending.failure.as_ref()),
     );
     for (slot, target) in outgoing::deliveries(run, input, ending, now.time) {
-        let id = DeliveryId::new(run.id.as_str(), &format!("{slot}-{}", run.created.generation()));
-        changes.start(&Delivery::new(&run.org, id, target, now));
+        changes.start(&Delivery::new(&run.org, run.delivery_id(&slot), target, now));
     }
     let Some(answer) = ending.answer(input).filter(|answer| !answer.trim().is_empty()) else { return Ok(()) };
     if let Some(reply_id) = reply_id.filter(|_| run.plan.memory.budget().is_some()) {

@@ -2,20 +2,34 @@
 
 use hookgate_core::records::input::Input;
 use hookgate_core::records::request::Request;
-use hookgate_core::records::run::{Failure, FailureKind};
+use hookgate_core::records::run::Failure;
 use hookgate_core::records::step::{Action, Step};
 use hookgate_core::records::usage::Usage;
 
+use crate::session::Outage;
+
+/// What a run that is not over waits for.
+#[derive(Debug, Clone)]
+pub enum Pause {
+    Person(Box<Request>),
+    Model(Outage),
+    /// The gateway's next start.
+    Start,
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Ending {
-    /// Set when the run parks.
-    pub request: Option<Request>,
+    /// Set when the run is not over.
+    pub pause: Option<Pause>,
     pub failure: Option<Failure>,
     pub response: Option<String>,
     pub output: Option<String>,
     pub active_ms: u64,
     pub model: Option<String>,
+    /// That of its steps.
     pub usage: Usage,
+    /// That of this worker's model calls which failed, and are in no step.
+    pub wasted: Usage,
     pub repairs: u32,
 }
 
@@ -25,7 +39,7 @@ impl Ending {
     }
 
     pub fn tallied(mut self, steps: &[Step]) -> Self {
-        self.usage = self.usage + steps.iter().map(Step::usage).sum();
+        self.usage = steps.iter().map(Step::usage).sum();
         for step in steps {
             match &step.action {
                 Action::Model(reply) => self.model = Some(reply.model.clone()),
@@ -36,11 +50,9 @@ impl Ending {
         self
     }
 
-    /// Whether the run has a result to pass on. It has one even if that then misses a schema which binds only the waiting caller.
+    /// Whether the run has a result to pass on.
     pub fn stands(&self, input: &Input) -> bool {
-        let is_excused =
-            |failure: &Failure| failure.kind == FailureKind::Schema && !input.is_typed && self.response.is_some();
-        self.failure.as_ref().is_none_or(is_excused)
+        self.failure.as_ref().is_none_or(|failure| input.excuses(failure, self.response.as_ref()))
     }
 
     /// The text of a result that stands.

@@ -6,6 +6,7 @@
 mod begin;
 mod end;
 mod ending;
+mod line;
 mod outgoing;
 mod work;
 
@@ -23,17 +24,25 @@ use hookgate_core::records::{Changes, Key, Record, Stored};
 use hookgate_core::{Error, Gateway, Result};
 
 use self::ending::Ending;
+use self::line::Standing;
 
 /// A chat is often free again in a moment, sooner than the queue could bring the message back.
 const WAITS_FOR_CHAT: [Duration; 4] =
     [Duration::from_millis(20), Duration::from_millis(50), Duration::from_millis(130), Duration::from_millis(300)];
 
+/// By how much the clock of the function that woke a run may be ahead.
+const CLOCKS_DIFFER: Duration = Duration::from_secs(1);
+
 #[tracing::instrument(name = "run", skip_all, fields(run_id = %id, %org))]
 pub async fn execute(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Handled> {
     let Some(run) = until_settled(|| ready(gateway, org, id)).await? else { return Ok(Handled::Done) };
-    let Some(lease) = take_chat(gateway, &run).await? else { return Ok(Handled::Busy) };
     let key = run.key();
-    match Box::pin(execute_held(gateway, &lease, run)).await {
+    let Some(mut lease) = take_chat(gateway, &run).await? else {
+        // A line may keep the chat busy for longer than a message can keep coming back.
+        let has_joined = run.can_wait() && line::join(gateway, &key).await? == Standing::Behind;
+        return Ok(if has_joined { Handled::Done } else { Handled::Busy });
+    };
+    match Box::pin(execute_held(gateway, &mut lease, run)).await {
         Ok(()) => Ok(Handled::Done),
         Err(Error::LeaseLost) => Ok(Handled::Busy),
         Err(error) => {
@@ -58,8 +67,10 @@ async fn ready(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Option<Stor
         (RunStatus::Queued, _) if run.progress.cancel_requested => {
             let ending = Ending::failed(cancelled(), &Step::all(&gateway.store, &run).await?);
             let input = Input::load(&gateway.store, &run).await?;
-            gateway.commit(end::changes(gateway, run, &input, &ending).await?).await.map(|()| None)
+            gateway.commit(end::changes(gateway, run, &input, &ending).await?.0).await.map(|()| None)
         }
+        // A second message for a run that has since been delayed. Its alarm is set.
+        _ if run.asleep().is_some() && run.due.time > gateway.clock.now() + CLOCKS_DIFFER => Ok(None),
         (RunStatus::Queued | RunStatus::Running, _) => Ok(Some(run)),
         _ => Ok(None),
     }
@@ -76,8 +87,13 @@ async fn take_chat(gateway: &Gateway, run: &Run) -> Result<Option<Lease>> {
     acquire().await
 }
 
-async fn execute_held(gateway: &Gateway, lease: &Lease, run: Stored<Run>) -> Result<()> {
-    let Some(begun) = begin::begin(gateway, lease, run).await? else {
+async fn execute_held(gateway: &Gateway, lease: &mut Lease, run: Stored<Run>) -> Result<()> {
+    let standing = if lease.has_line() { line::join(gateway, &run.key()).await? } else { Standing::NoLine };
+    if standing == Standing::NoLine {
+        lease.forget_line();
+    }
+    let begun = if standing == Standing::Behind { None } else { begin::begin(gateway, lease, run).await? };
+    let Some(begun) = begun else {
         lease.release().await;
         return Ok(());
     };

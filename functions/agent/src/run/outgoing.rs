@@ -42,7 +42,7 @@ pub fn deliveries(run: &Run, input: &Input, ending: &Ending, now: Timestamp) -> 
     if let Some(url) = &run.plan.callback_url {
         let failure = ending.failure.as_ref().filter(|_| !ending.stands(input));
         let body = report(run, ending.answer(input), ending, failure).to_string();
-        deliveries.push(("callback".to_owned(), Target::Callback { url: url.clone(), body }));
+        deliveries.push((Run::CALLBACK.to_owned(), Target::Callback { url: url.clone(), body }));
     }
     if run.plan.channel.is_none() && input.reply.is_none() {
         return deliveries;

@@ -1,19 +1,19 @@
 //! The work of a run, cut short by its deadline or by a cancel.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use hookgate_core::base::clock::millis;
 use hookgate_core::base::json;
 use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::Record;
 use hookgate_core::records::run::{Failure, FailureKind, Run, RunKind};
-use hookgate_core::records::step::{Action, Step};
 use hookgate_core::{Gateway, Result};
 use serde_json::Value;
+use tokio::time::Instant;
 
 use super::begin::Begun;
 use super::cancelled;
-use super::ending::Ending;
+use super::ending::{Ending, Pause};
 use crate::model::{self, Inquiry, Prompt};
 use crate::session::{Session, Stop};
 use crate::tools::Toolbox;
@@ -29,12 +29,12 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
     }
     if begun.crashed_out() {
         return Ok(Ending::failed(
-            Failure::new(FailureKind::Crashed, "the run's worker crashed; replay it to try again"),
+            Failure::new(FailureKind::Crashed, "the run's worker crashed; resume or replay it to try again"),
             &begun.steps,
         ));
     }
     let time_left = run.plan.timeout().saturating_sub(Duration::from_millis(run.progress.active_ms));
-    let session = Session::new(gateway, &run.org, run.created.time, time_left).await?;
+    let session = Session::new(gateway, &run.org, run.due.time, time_left).await?;
     let mut session = session.journaled(lease, run, begun.steps.clone());
     let (mut ending, mut log) = (Ending::default(), Vec::new());
     let deadline = session.deadline;
@@ -44,15 +44,19 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         () = cancel_requested(gateway, run) => Err(Stop::Failed(cancelled())),
     };
     // A handler that goes on in another worker logs it all again.
-    let goes_on = matches!(stopped, Err(Stop::Trouble(_))) && run.origin.kind.resumes();
-    let is_stored = matches!(session.steps.last(), Some(Step { action: Action::Log { lines }, .. }) if *lines == log);
-    if !log.is_empty() && !goes_on && !is_stored {
-        session.record(gateway.clock.now(), Action::Log { lines: log }).await?;
+    let goes_on =
+        matches!(stopped, Err(Stop::Trouble(_) | Stop::Outage(_) | Stop::Interrupted)) && run.origin.kind.resumes();
+    if !log.is_empty() && !goes_on {
+        session.log(gateway.clock.now(), log).await?;
     }
+    // Time that was lost to an outage or a stop does not count against the run.
+    let worked_until = if goes_on { session.advanced } else { Instant::now() };
     match stopped {
         Ok(()) => {}
         Err(Stop::Trouble(error)) => return Err(error),
-        Err(Stop::Park(request)) => ending.request = Some(*request),
+        Err(Stop::Park(request)) => ending.pause = Some(Pause::Person(request)),
+        Err(Stop::Outage(outage)) => ending.pause = Some(Pause::Model(outage)),
+        Err(Stop::Interrupted) => ending.pause = Some(Pause::Start),
         Err(Stop::Failed(failure)) => {
             if failure.kind == FailureKind::Cancelled && run.origin.kind != RunKind::Handler {
                 ending.response = ending.response.or_else(|| Some(model::said_so_far(&session)));
@@ -60,7 +64,7 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
             ending.failure = Some(failure);
         }
     }
-    (ending.active_ms, ending.usage) = (millis(began.elapsed()), session.unrecorded);
+    (ending.active_ms, ending.wasted) = (millis(worked_until - began), session.unrecorded);
     Ok(ending.tallied(&session.steps))
 }
 

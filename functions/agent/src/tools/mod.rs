@@ -59,14 +59,7 @@ impl<'a> Toolbox<'a> {
                 Ok(opened) => opened,
                 Err(why) => {
                     tracing::warn!(server = server.name, "an MCP server is unavailable");
-                    session
-                        .record(
-                            began,
-                            Action::Log {
-                                lines: vec![format!("the MCP server {} is unavailable: {why}", server.name)],
-                            },
-                        )
-                        .await?;
+                    session.log(began, vec![format!("the MCP server {} is unavailable: {why}", server.name)]).await?;
                     continue;
                 }
             };
@@ -100,6 +93,7 @@ impl<'a> Toolbox<'a> {
     }
 
     pub async fn call(&self, session: &Session<'_>, call: &ToolCall) -> Result<ToolResult, Stop> {
+        session.check_not_stopping()?;
         let said = self.dispatch(session, call).await?;
         let (Ok(text) | Err(text)) = &said;
         let result = clean(&clip(text, MOST_RESULT_BYTES)).into_owned();

@@ -3,7 +3,6 @@
 use hookgate_core::base::id::RequestId;
 use hookgate_core::base::text::clip;
 use hookgate_core::payload::sanitize::clean;
-use hookgate_core::records::RETENTION;
 use hookgate_core::records::request::{Request, RequestKind, RequestStatus};
 use hookgate_core::records::run::{FailureKind, Run};
 use hookgate_core::records::step::{Action, Step, ToolCall};
@@ -35,7 +34,7 @@ pub async fn ask(
     call: &ToolCall,
     kind: RequestKind,
 ) -> Result<Said, Stop> {
-    let id = RequestId::derived(&[run.org.as_str(), run.id.as_str(), &run.created.generation(), ordinal]);
+    let id = RequestId::derived(&[run.org.as_str(), run.id.as_str(), &run.life(), ordinal]);
     let Some(request) = session.gateway.store.get_even_expired::<Request>(&Request::key_of(&run.org, &id)).await?
     else {
         return Err(Stop::Park(Box::new(new_request(session, run, id, call, kind))));
@@ -61,8 +60,7 @@ fn new_request(session: &Session<'_>, run: &Run, id: RequestId, call: &ToolCall,
         }
     };
     let created = session.gateway.clock.moment();
-    // However often it asks, a run must end while its stored steps are still there.
-    let expires_at = (created.time + session.config.agent.request_timeout()).min(run.created.time + RETENTION);
+    let expires_at = (created.time + session.config.agent.request_timeout()).min(run.last_moment());
     Request {
         org: run.org.clone(),
         id,

@@ -59,7 +59,16 @@ struct Entry {
 
 impl Store {
     pub async fn page<R: Record>(&self, window: &Window) -> Result<Page<R>> {
-        let mut entries = self.merged(window, window.limit + 1).await?;
+        self.page_of(window, self.merged(window, window.limit + 1, None).await?).await
+    }
+
+    /// The same oldest first, from just `after` a moment. The page's `next` is the next `after`.
+    pub async fn page_after<R: Record>(&self, window: &Window, after: Option<Moment>) -> Result<Page<R>> {
+        let after = after.unwrap_or(Moment::start_of(Timestamp(0)));
+        self.page_of(window, self.merged(window, window.limit + 1, Some(after)).await?).await
+    }
+
+    async fn page_of<R: Record>(&self, window: &Window, mut entries: Vec<Entry>) -> Result<Page<R>> {
         let more = entries.len() > window.limit;
         entries.truncate(window.limit);
         let next = entries.last().filter(|_| more).map(|entry| entry.at);
@@ -76,7 +85,7 @@ impl Store {
 
     /// The times of a window's records, newest first, from the index alone.
     pub async fn times(&self, window: &Window) -> Result<Vec<Timestamp>> {
-        Ok(self.merged(window, window.limit).await?.iter().map(|entry| entry.at.time).collect())
+        Ok(self.merged(window, window.limit, None).await?.iter().map(|entry| entry.at.time).collect())
     }
 
     /// The keys of records due before `time`, earliest first, at most `per_shard` from each shard.
@@ -117,16 +126,18 @@ impl Store {
             .map_err(|error| write_error("UpdateItem", error))
     }
 
-    async fn merged(&self, window: &Window, limit: usize) -> Result<Vec<Entry>> {
+    /// Newest first, or with an `after`, oldest first.
+    async fn merged(&self, window: &Window, limit: usize, after: Option<Moment>) -> Result<Vec<Entry>> {
         let index = if window.owned { OWNED } else { LIST };
-        let first = Moment::start_of(window.since);
+        let first = after.into_iter().fold(Moment::start_of(window.since), Moment::max);
         let span = [first, window.before.unwrap_or(Moment::start_of(Timestamp(u64::MAX))).max(first)];
         let shards = window.lists.iter().flat_map(|list| (0..LIST_SHARDS).map(move |shard| format!("{list}#{shard}")));
         // One more than asked for, because the span includes the cursor's own entry.
-        let queries: Vec<_> = shards.map(|shard| self.entries(index, shard, span, false, limit + 1)).collect();
+        let queries: Vec<_> =
+            shards.map(|shard| self.entries(index, shard, span, after.is_some(), limit + 1)).collect();
         let mut entries: Vec<_> = try_join_all(queries).await?.into_iter().flatten().collect();
-        entries.retain(|entry| Some(entry.at) != window.before);
-        entries.sort_by_key(|entry| std::cmp::Reverse(entry.at));
+        entries.retain(|entry| ![window.before, after].contains(&Some(entry.at)));
+        entries.sort_by(|a, b| if after.is_some() { a.at.cmp(&b.at) } else { b.at.cmp(&a.at) });
         entries.truncate(limit);
         Ok(entries)
     }

@@ -15,7 +15,8 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use crate::Admin;
-use crate::api::runs::{find_run, output_of};
+use crate::api::find_run;
+use crate::api::runs::output_of;
 use crate::api::{Answer, Routes, WithStatus, accepted};
 use crate::auth::{Author, Can};
 use crate::error::ApiError;

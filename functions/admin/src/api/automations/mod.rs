@@ -30,7 +30,8 @@ use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use self::manifest::Claim;
-use super::runs::{RunDetail, find_run};
+use super::find_run;
+use super::runs::RunDetail;
 use super::sight::Sight;
 use super::{Answer, Routes, WithStatus, find};
 use crate::Admin;

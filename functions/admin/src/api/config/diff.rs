@@ -28,6 +28,13 @@ enum ChangeKind {
     Moved,
 }
 
+impl Change {
+    /// Whether it may end an outage that runs wait for.
+    pub fn bears_on_models(&self) -> bool {
+        ["models", "agent.dailyTokenBudget", "agent.retryForSeconds"].iter().any(|place| self.path.starts_with(place))
+    }
+}
+
 pub fn between(before: &Config, after: &Config) -> Vec<Change> {
     let mut changes = Vec::new();
     compare("", Some(&json!(before.clone().redacted())), Some(&json!(after.clone().redacted())), &mut changes);

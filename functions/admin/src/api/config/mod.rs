@@ -22,6 +22,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use self::diff::Change;
+use super::runs::wake_delayed;
 use super::{Routes, check_handler};
 use crate::Admin;
 use crate::auth::{Can, Manage};
@@ -130,6 +131,9 @@ async fn put_config(
     // Also when nothing changed: a repeat then finishes an apply that failed half way.
     if is_real {
         until_settled(|| endpoints::reconcile(&admin, org)).await?;
+    }
+    if is_real && applied.changes.iter().any(Change::bears_on_models) {
+        wake_delayed(&admin, org).await;
     }
     Ok(([(ETAG, etag(revision))], Json(applied)))
 }

@@ -1,19 +1,16 @@
-//! What can be done to a webhook: test it, rotate its secret, and recover what it missed.
+//! What can be done to a webhook: test it, and rotate its secret.
 
 use axum::Json;
 use axum::extract::State;
-use futures::{StreamExt, TryStreamExt, stream};
+use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{EndpointId, EventId};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::config::{EndpointSpec, Format};
-use hookgate_core::flow::gateway::{until_settled, won};
-use hookgate_core::platform::store::Window;
+use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::provider::signing;
-use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
+use hookgate_core::records::Payload;
 use hookgate_core::records::event::Event;
-use hookgate_core::records::{Payload, Stored};
-use hookgate_core::{Gateway, Invalid};
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -25,17 +22,13 @@ use crate::Admin;
 use crate::api::{Answer, Published, Routes, WithStatus, accepted};
 use crate::auth::{Can, Manage};
 use crate::error::Result;
-use crate::extract::{MaybeSent, Named, Sent};
-
-const MOST_RECOVERED: usize = 500;
-const RECOVERED_AT_ONCE: usize = 16;
+use crate::extract::{MaybeSent, Named};
 
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(test_webhook))
         .routes(routes!(rotate_webhook_secret))
         .routes(routes!(drop_previous_secrets))
-        .routes(routes!(recover_webhook))
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -53,20 +46,6 @@ struct RotatedSecret {
     secret: Option<Secret>,
     /// Until when the old secret signs as well.
     previous_secret_expires_at: Option<Timestamp>,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct Recovery {
-    /// Deliveries made at this time or later.
-    since: Timestamp,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Recovered {
-    recovered: usize,
-    /// Whether dead deliveries remain, for another call.
-    more: bool,
 }
 
 /// Send a `webhook.test` event to this webhook alone
@@ -137,30 +116,4 @@ async fn drop_previous_secrets(
         save(&admin, &endpoint, Some(endpoint.revision)).await.map(|()| StatusCode::NO_CONTENT)
     })
     .await
-}
-
-/// Send a webhook's dead deliveries again
-///
-/// One call takes up to 500.
-#[utoipa::path(post, path = "/webhooks/{id}/recover", security(("bearer" = ["manage"])), request_body = Recovery, responses(
-    (status = 202, description = "They are queued.", body = Recovered),
-    (status = 409, description = "The webhook is inactive."),
-))]
-async fn recover_webhook(
-    caller: Can<Manage>,
-    State(admin): State<Admin>,
-    Named(id): Named<EndpointId>,
-    Sent(Recovery { since }): Sent<Recovery>,
-) -> WithStatus<Recovered> {
-    check_active(&find_endpoint(&admin, &caller.org, &id).await?.record)?;
-    let lists = vec![Delivery::list(&caller.org, Some(&id), DeliveryStatus::Dead)];
-    let dead = admin.store.page(&Window { lists, owned: true, since, before: None, limit: MOST_RECOVERED }).await?;
-    let oldest_first: Vec<_> = dead.records.into_iter().rev().map(|delivery| revive(&admin, delivery)).collect();
-    let revived: Vec<_> = stream::iter(oldest_first).buffer_unordered(RECOVERED_AT_ONCE).try_collect().await?;
-    accepted(Recovered { recovered: revived.into_iter().filter(|won| *won).count(), more: dead.next.is_some() })
-}
-
-/// False if someone else revived it first.
-async fn revive(gateway: &Gateway, mut delivery: Stored<Delivery>) -> Result<bool> {
-    Ok(won(delivery.revive(gateway).await)?)
 }

@@ -28,6 +28,8 @@ use crate::extract::{Named, Params, Sent};
 use crate::paging::{Listed, Paging};
 use crate::patch::Patch;
 
+pub const INACTIVE: &str = "the webhook is inactive; set `active` to true first";
+
 pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(create_webhook, list_webhooks))
@@ -148,11 +150,7 @@ pub async fn find_endpoint(admin: &Admin, org: &OrgId, id: &EndpointId) -> Resul
 }
 
 pub fn check_active(endpoint: &Endpoint) -> Result<()> {
-    if endpoint.active {
-        Ok(())
-    } else {
-        Err(ApiError::conflict("the webhook is inactive; set `active` to true first"))
-    }
+    if endpoint.active { Ok(()) } else { Err(ApiError::conflict(INACTIVE)) }
 }
 
 /// The next apply would undo the change without a word.
