@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -58,8 +59,9 @@ class Emulator:
             # The functions inherit this, so their calls pass through the recorder.
             "AWS_ENDPOINT_URL": serve(self.record),
         }
+        command = [sys.executable, str(Path(__file__).with_name("mended_ministack.py"))]
         with open(self.folder / "ministack.log", "w") as log:
-            process = subprocess.Popen(["ministack"], env=settings, stdout=log, stderr=log, start_new_session=True)
+            process = subprocess.Popen(command, env=settings, stdout=log, stderr=log, start_new_session=True)
         try:
             eventually("ministack to start", self.is_up)
             yield

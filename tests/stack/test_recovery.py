@@ -32,8 +32,8 @@ def test_a_chats_runs_wait_out_an_outage_and_then_go_in_order(stack, model, rece
 def test_recover_resumes_a_failed_run_and_sends_what_a_paused_endpoint_missed(stack, model, receiver):
     model.script("Count the stock", "Twelve.")
     model.outage = 401
-    webhook = stack.api("POST", "/webhooks", {"url": f"{receiver.url}/stock", "events": ["stock"], "active": False})
-    event = stack.api("POST", "/events", {"type": "stock", "payload": {}})
+    webhook = stack.api("POST", "/webhooks", {"url": f"{receiver.url}/missed", "events": ["counted"], "active": False})
+    event = stack.api("POST", "/events", {"type": "counted", "payload": {}})
     run = start(stack, "Count the stock.")
     eventually("a failure", lambda: stack.api("GET", run)["status"] == "failed")
     span = {"since": webhook["createdAt"]}
@@ -44,4 +44,4 @@ def test_recover_resumes_a_failed_run_and_sends_what_a_paused_endpoint_missed(st
     assert stack.api("POST", "/runs/recover", span)["recovered"] == 1
     assert stack.api("POST", f"/webhooks/{webhook['id']}/recover", span)["recovered"] == 1
     eventually("the answer", lambda: stack.api("GET", run)["response"] == "Twelve.")
-    assert receiver.gets("/stock")[0].json()["id"] == event["id"]
+    assert receiver.gets("/missed")[0].json()["id"] == event["id"]

@@ -85,7 +85,8 @@ export const received = async (key) =>
 export async function signIn(key, organization) {
   if (!/^[ -~]+$/.test(key)) throw new ApiError(401, "the API key is not valid");
   const { body } = await exchange("console/session", { headers: credentials(key) }, organization);
-  sessionStorage.setItem(ORGANIZATION, organization);
+  if (organization) sessionStorage.setItem(ORGANIZATION, organization);
+  else sessionStorage.removeItem(ORGANIZATION);
   sessionStorage.setItem(KEY, key);
   return body;
 }
@@ -101,6 +102,6 @@ export async function currentSession() {
 }
 
 export function signOut() {
-  sessionStorage.removeItem(KEY);
+  sessionStorage.clear();
   location.reload();
 }
