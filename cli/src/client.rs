@@ -197,6 +197,7 @@ impl Client {
         let unreachable = |error| ApiError::unreachable(&self.base, error);
         let response = request.send().await.map_err(unreachable)?;
         let (status, now) = (response.status(), date_of(&response).unwrap_or_else(|| Clock::system().now()));
+        note_repeat(&response);
         let body = response.bytes().await.map_err(unreachable)?;
         ensure!(status.is_success(), ApiError::refused(status, &body));
         let json = if status == StatusCode::NO_CONTENT { &b"null"[..] } else { &body };
@@ -204,6 +205,14 @@ impl Client {
             anyhow!("the reply is not the API's ({error}); check that HOOKGATE_URL is the gateway's base URL")
         })?;
         Ok((read, now))
+    }
+}
+
+pub fn note_repeat(response: &reqwest::Response) {
+    if response.headers().contains_key("x-hookgate-repeat") {
+        output::note!(
+            "warning: this was dropped, since its idempotency key or delivery id belongs to an earlier request that differs"
+        );
     }
 }
 

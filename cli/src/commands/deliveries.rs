@@ -11,7 +11,10 @@ pub const LIST: &[Column] = &[
     ("id", |delivery| text(&delivery["id"])),
     ("created", |delivery| time(&delivery["createdAt"])),
     ("to", receiver),
-    ("status", |delivery| text(&delivery["status"])),
+    ("status", |delivery| match delivery["deadReason"].as_str() {
+        Some("superseded") => "dead (superseded)".to_owned(),
+        _ => text(&delivery["status"]),
+    }),
     ("attempts", |delivery| text(&delivery["attemptCount"])),
     ("last result", |delivery| result(&delivery["lastAttempt"])),
 ];

@@ -47,6 +47,7 @@ pub struct Part<'a> {
 #[serde(rename_all = "camelCase")]
 struct Tally {
     recovered: u64,
+    awaited: u64,
     skipped: u64,
     skipped_because: BTreeMap<String, u64>,
     #[serde(skip_serializing)]
@@ -64,6 +65,12 @@ pub async fn run(Options { span, remote }: Options) -> Result<()> {
 pub async fn recover(remote: &Remote, span: &Span, parts: &[Part<'_>]) -> Result<()> {
     let client = remote.connect()?;
     let mut tallies = span.walk_all(&client, parts, true).await?;
+    for tally in tallies.iter().filter(|tally| tally.awaited > 0) {
+        note!(
+            "warning: for {} of the runs a caller waited, got the error, and may have tried again since; their tools would then act twice",
+            tally.awaited
+        );
+    }
     if !span.dry_run && tallies.iter().any(|tally| tally.recovered > 0) {
         let counts: Vec<_> =
             parts.iter().zip(&tallies).map(|(part, tally)| format!("{}: {}", part.what, tally.recovered)).collect();
@@ -98,6 +105,7 @@ impl Span {
         }
         loop {
             let page: Tally = serde_json::from_value(client.post(part.path, &body).await?)?;
+            total.awaited += page.awaited;
             (total.recovered, total.skipped) = (total.recovered + page.recovered, total.skipped + page.skipped);
             page.skipped_because
                 .into_iter()

@@ -4,7 +4,6 @@
 //! flushes SQLite's log once, and only then answers the writes. So nothing that a caller sees can be
 //! lost, even to a power cut, and the busier the table is, the more writes share a flush.
 
-use std::fs::File;
 use std::path::Path;
 use std::sync::mpsc;
 
@@ -17,6 +16,7 @@ use serde_json::{from_value, json};
 use tokio::sync::oneshot;
 
 use super::executor::{Executor, MOST_AT_ONCE, Request, failure};
+use super::files::Files;
 use super::{Reply, TABLE, Table};
 
 type Call = (Request, oneshot::Sender<Reply>);
@@ -30,14 +30,15 @@ pub struct Engine {
 
 impl Engine {
     pub fn open(path: &Path) -> Result<Self> {
+        Files::check_unopened(path)?;
         let database = Database::new(&path.to_string_lossy())?;
         create_table(&database)?;
         // Despite its name, this sets `synchronous = NORMAL`: SQLite leaves flushing its log to us.
         database.disable_bulk_loading()?;
-        let log = File::options().write(true).open(format!("{}-wal", path.display()))?;
+        let files = Files::open(path)?;
         // A process that was killed may have left writes that it never flushed, and reads would show them.
-        log.sync_data()?;
-        Self::start(database, Some(log))
+        files.flush()?;
+        Self::start(database, Some(files))
     }
 
     /// A table that ends with the process.
@@ -52,12 +53,12 @@ impl Engine {
         Ok(tokio::task::spawn_blocking(move || database.sweep_ttl()).await??)
     }
 
-    fn start(database: Database, log: Option<File>) -> Result<Self> {
+    fn start(database: Database, files: Option<Files>) -> Result<Self> {
         let (calls, waiting) = mpsc::channel();
-        let executor = Executor { database: database.clone(), keeps_tokens: log.is_none() };
+        let executor = Executor { database: database.clone(), keeps_tokens: files.is_none() };
         std::thread::Builder::new().name("table".to_owned()).spawn(move || {
-            if let Err(error) = work(&executor, &waiting, log.as_ref()) {
-                tracing::error!(%error, "the table could not be flushed to disk");
+            if let Err(error) = work(&executor, &waiting, files) {
+                tracing::error!(%error, "the table has stopped");
             }
         })?;
         Ok(Self { database, calls })
@@ -76,9 +77,10 @@ impl Table for Engine {
     }
 }
 
-/// After a failed flush nobody can say what is on disk, so nothing more is answered.
-fn work(executor: &Executor, waiting: &mpsc::Receiver<Call>, log: Option<&File>) -> std::io::Result<()> {
+/// After a failed flush or check nobody can say what is on disk, so nothing more is answered.
+fn work(executor: &Executor, waiting: &mpsc::Receiver<Call>, mut files: Option<Files>) -> std::io::Result<()> {
     while let Ok(first) = waiting.recv() {
+        files.as_mut().map_or(Ok(()), Files::check)?;
         let (mut writes, mut writers) = (Vec::new(), Vec::new());
         for (request, caller) in std::iter::once(first).chain(waiting.try_iter()).take(MOST_AT_ONCE) {
             if request.is_read() {
@@ -89,7 +91,7 @@ fn work(executor: &Executor, waiting: &mpsc::Receiver<Call>, log: Option<&File>)
             }
         }
         let replies = executor.execute_all(&writes);
-        log.filter(|_| !writes.is_empty()).map_or(Ok(()), File::sync_data)?;
+        files.as_ref().filter(|_| !writes.is_empty()).map_or(Ok(()), Files::flush)?;
         writers.into_iter().zip(replies).for_each(|(caller, reply)| drop(caller.send(reply)));
     }
     Ok(())

@@ -4,6 +4,7 @@
 mod connector;
 mod engine;
 mod executor;
+mod files;
 mod folder;
 mod queue;
 

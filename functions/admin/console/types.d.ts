@@ -107,6 +107,7 @@ interface Run {
 
 interface Recovered {
   recovered: number;
+  awaited: number;
   skippedBecause: Record<string, number>;
   nextCursor: string;
 }

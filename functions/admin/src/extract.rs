@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::str::FromStr;
 
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
+use hookgate_core::Invalid;
 use hookgate_core::base::json;
 use hookgate_core::payload::body;
 use hookgate_core::platform::web;
@@ -107,13 +108,17 @@ impl FromRequestParts<Admin> for Caller {
     }
 }
 
+/// A fault in the query, of which only a caller who is known is told.
+#[derive(Clone)]
+pub struct Slip(pub Invalid);
+
 /// Every route takes its organization from the caller, so none can overlook the parameter.
 fn in_organization(mut caller: Caller, parts: &Parts) -> Result<Caller> {
     // A key is deleted by its id, so no slip can take another's; and that route has always let the parameter be empty.
     let deletes_key = parts.method == Method::DELETE && parts.uri.path().contains("/keys/");
     let at_stake = caller.is_operator() && !parts.method.is_safe() && !deletes_key;
     caller.org = caller.acting_as(organization::named_in(web::raw_query(parts), at_stake)?)?;
-    Ok(caller)
+    parts.extensions.get::<Slip>().map_or(Ok(caller), |Slip(fault)| Err(fault.clone().into()))
 }
 
 impl<N: Need> FromRequestParts<Admin> for Can<N> {

@@ -59,7 +59,8 @@ async fn settle_unanswered(gateway: &Gateway, run: &Run, recent: &mut Vec<Posted
     }
     let keys: Vec<_> = unpaired.iter().filter_map(|posted| Some(Run::key_of(&run.org, posted.run.as_ref()?))).collect();
     for other in gateway.store.get_all::<Run>(&keys).await? {
-        if !matches!(other.status, RunStatus::Failed | RunStatus::Cancelled) {
+        // A delayed run will act on its prompt itself, and this one must not do so first.
+        if !matches!(other.status, RunStatus::Failed | RunStatus::Cancelled) && other.asleep().is_none() {
             doubtful.retain(|created| Some(*created) != other.progress.started);
         }
         let prompt = recent.iter().find(|posted| posted.role == Role::User && posted.run.as_ref() == Some(&other.id));

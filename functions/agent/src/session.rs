@@ -19,6 +19,8 @@ use hookgate_core::records::usage::Usage;
 use hookgate_core::{Error, Gateway, Invalid, Result};
 use tokio::time::Instant;
 
+pub const CUT_SHORT: &str = "the run's time ran out during this call, which may or may not have taken effect";
+
 /// What a tool says, or what went wrong. Either way the model is told.
 pub type Said = Result<String, String>;
 
@@ -66,6 +68,9 @@ pub struct Session<'a> {
     pub steps: Vec<Step>,
     /// When this worker began, or last got a step further.
     pub advanced: Instant,
+    /// The step that stands for the effect which is under way, should the deadline cut it short. It may take effect all
+    /// the same, so a resumed run must not repeat it.
+    pub under_way: Option<(Timestamp, Action)>,
     /// The answer that the model is streaming, for when it is cut short.
     pub draft: String,
     /// The tokens of tries that failed, until a step takes them in.
@@ -79,7 +84,18 @@ impl<'a> Session<'a> {
     pub async fn new(gateway: &'a Gateway, org: &'a OrgId, accepted: Timestamp, time: Duration) -> Result<Self> {
         let (config, deadline) = (gateway.config_since(org, accepted).await?, Instant::now() + time);
         let (steps, draft, unrecorded) = Default::default();
-        Ok(Self { gateway, org, config, deadline, steps, advanced: Instant::now(), draft, unrecorded, journal: None })
+        Ok(Self {
+            gateway,
+            org,
+            config,
+            deadline,
+            steps,
+            advanced: Instant::now(),
+            under_way: None,
+            draft,
+            unrecorded,
+            journal: None,
+        })
     }
 
     /// Stores each further step under `run`, after the `steps` that it has.
@@ -138,7 +154,8 @@ impl<'a> Session<'a> {
 
     /// For just before an effect, which a stop would have to wait for.
     pub fn check_not_stopping(&self) -> Result<(), Stop> {
-        if self.gateway.is_stopping() && self.grace() == Some(Duration::ZERO) { Err(Stop::Interrupted) } else { Ok(()) }
+        let is_over = |grace| self.gateway.has_been_stopping_for(grace);
+        if self.grace().is_some_and(is_over) { Err(Stop::Interrupted) } else { Ok(()) }
     }
 
     /// The way through the connection `name`, for an arrival from `installation`.
@@ -159,7 +176,7 @@ impl<'a> Session<'a> {
             .await?;
         }
         self.steps.push(step);
-        self.advanced = Instant::now();
+        (self.advanced, self.under_way) = (Instant::now(), None);
         Ok(())
     }
 

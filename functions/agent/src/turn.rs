@@ -61,7 +61,10 @@ impl Turn {
                         format!("the turn reached its limit of {limit} with no answer"),
                     ));
                 }
-                Next::Call(call) => Action::Tool(tools.call(session, call).await?),
+                Next::Call(call) => {
+                    let call = call.clone();
+                    Action::Tool(tools.call(session, &call).await?)
+                }
                 Next::AskModel => {
                     self.inquiry.prompt.rounds = rounds(steps);
                     Action::Model(self.inquiry.ask(session).await?)

@@ -15,6 +15,7 @@ use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{DeliveryId, EventId, OrgId};
 use hookgate_core::base::json;
 use hookgate_core::flow::gateway::won;
+use hookgate_core::flow::stop::GRACE;
 use hookgate_core::payload::filter::Subject;
 use hookgate_core::records::delivery::{DeadReason, Delivery, Target};
 use hookgate_core::records::endpoint::Endpoint;
@@ -31,6 +32,8 @@ const WRITTEN_AT_ONCE: usize = 50;
 /// A fan-out lasts as long as its slowest attempt, and the organization's other events wait behind it.
 const SLOW: Duration = Duration::from_secs(2);
 const SLOW_FOR: Duration = Duration::from_secs(300);
+/// The part of a stop's grace that a fan-out keeps for its writes.
+const TIME_TO_CLOSE: Duration = Duration::from_secs(2);
 
 impl Courier {
     pub(crate) async fn fan_out(&self, org: &OrgId, id: &EventId) -> Result<()> {
@@ -99,7 +102,12 @@ impl Courier {
     async fn attempt_now(&self, event: &Event, endpoint: &Endpoint, payload: &str) -> Result<()> {
         let delivery = self.delivery(event, endpoint);
         let Some(turn) = self.gates.turn_soon(&delivery.group()).await else { return self.queue([delivery]).await };
-        let tried = self.send_event(endpoint, event, payload, 0).await?;
+        let tried = tokio::select! {
+            biased;
+            tried = self.send_event(endpoint, event, payload, 0) => tried?,
+            // So that the event is closed, and the next start does not send it to its other endpoints again.
+            () = self.gateway.stopping(GRACE - TIME_TO_CLOSE) => return self.queue([delivery]).await,
+        };
         drop(turn);
         self.settle(delivery, None, tried).await
     }

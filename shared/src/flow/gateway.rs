@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use futures::future::BoxFuture;
 use tokio::sync::watch;
+use tokio::time::Instant;
 
 use crate::base::cache::Cache;
 use crate::base::clock::Clock;
@@ -45,7 +46,8 @@ struct Inner {
     endpoints: Directory,
     tokens: Tokens,
     instance: u32,
-    stop_signal: watch::Sender<bool>,
+    /// When a stop began.
+    stop_signal: watch::Sender<Option<Instant>>,
 }
 
 /// One instance of the gateway. Clones are cheap and share it.
@@ -91,7 +93,7 @@ impl Gateway {
         &self.0.tokens
     }
 
-    pub(super) fn stop_signal(&self) -> &watch::Sender<bool> {
+    pub(super) fn stop_signal(&self) -> &watch::Sender<Option<Instant>> {
         &self.0.stop_signal
     }
 

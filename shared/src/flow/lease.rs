@@ -117,7 +117,7 @@ impl Lease {
         self.claim.has_line
     }
 
-    /// For a holder who has found the line empty. Only a holder can start one.
+    /// For a holder who has found the line empty.
     pub fn forget_line(&mut self) {
         self.claim.has_line = false;
     }

@@ -5,6 +5,7 @@
 use std::time::Duration;
 
 use tokio::sync::watch;
+use tokio::time::Instant;
 
 use super::gateway::Gateway;
 
@@ -12,7 +13,7 @@ use super::gateway::Gateway;
 pub const GRACE: Duration = Duration::from_secs(5);
 
 /// While one of these exists, a stop is not over.
-pub struct Working(#[expect(dead_code, reason = "the sender counts its receivers")] watch::Receiver<bool>);
+pub struct Working(#[expect(dead_code, reason = "the sender counts its receivers")] watch::Receiver<Option<Instant>>);
 
 impl Gateway {
     /// Leave to begin a piece of work, unless the gateway is stopping.
@@ -21,20 +22,25 @@ impl Gateway {
     }
 
     pub fn is_stopping(&self) -> bool {
-        *self.stop_signal().borrow()
+        self.stop_signal().borrow().is_some()
+    }
+
+    pub fn has_been_stopping_for(&self, time: Duration) -> bool {
+        self.stop_signal().borrow().is_some_and(|began| began.elapsed() >= time)
     }
 
     /// Ends `grace` after a stop has begun.
     pub async fn stopping(&self, grace: Duration) {
-        let _ = self.stop_signal().subscribe().wait_for(|is_stopping| *is_stopping).await;
-        if !grace.is_zero() {
-            tokio::time::sleep(grace).await;
+        let _ = self.stop_signal().subscribe().wait_for(Option::is_some).await;
+        let began = self.stop_signal().borrow().unwrap_or_else(Instant::now);
+        if !self.has_been_stopping_for(grace) {
+            tokio::time::sleep_until(began + grace).await;
         }
     }
 
     /// Begins a stop, and ends when nothing is [`Working`].
     pub async fn stop(&self) {
-        self.stop_signal().send_replace(true);
+        self.stop_signal().send_modify(|began| _ = began.get_or_insert_with(Instant::now));
         self.stop_signal().closed().await;
     }
 }

@@ -140,7 +140,7 @@ pub struct Progress {
     pub steps_at_crash: usize,
     pub cancel_requested: bool,
     pub waiting_for: Option<RequestId>,
-    /// Set from the first outage that it waits out, until it ends or parks.
+    /// Set from the first outage that it waits out, or from being resumed, until it ends or parks.
     pub delay: Option<Delay>,
     /// The tokens of model calls that failed, and so are in no step.
     pub wasted: Option<Usage>,
@@ -273,15 +273,14 @@ impl Run {
     /// The job that has a worker take it.
     ///
     /// A group's jobs go one at a time. So what comes back from an outage or a failure is spread over just a few groups,
-    /// and reaches the model at that width, however much of it there is.
+    /// and reaches the model at that width, however much of it there is. Its chat's line keeps it in order.
     pub fn job(&self) -> Job {
         let pool = if self.origin.kind.converses() { name_of(&self.plan.tier) } else { "handlers".to_owned() };
-        let lane = || (fingerprint(&[self.chat.as_str()])[0] % BACKLOG_AT_ONCE).to_string();
-        let group = match (&self.progress.delay, self.progress.resumed) {
-            (Some(_), _) => Job::group(&self.org, &["delayed", &pool, &lane()]),
-            // These stand in no line, so only one group for a chat keeps their order.
-            (None, Some(_)) => Job::group(&self.org, &["resumed", &lane()]),
-            (None, None) => Job::group(&self.org, &["chat", self.chat.as_str()]),
+        let group = if self.progress.delay.is_some() {
+            let lane = fingerprint(&[self.chat.as_str()])[0] % BACKLOG_AT_ONCE;
+            Job::group(&self.org, &["backlog", &pool, &lane.to_string()])
+        } else {
+            Job::group(&self.org, &["chat", self.chat.as_str()])
         };
         Job { org: self.org.clone(), group, pool, task: Task::Run { id: self.id.clone() } }
     }

@@ -141,9 +141,9 @@ impl Step {
         self
     }
 
-    /// The last of a handler's calls among `steps`, with its index and without its reply, if it was in vain.
+    /// The last thing that a handler did, with its index and without its reply, if that was a call in vain.
     pub fn to_repeat(steps: &[Self]) -> Option<(usize, Self)> {
-        let (index, step) = steps.iter().enumerate().rfind(|(_, step)| matches!(step.action, Action::Call(_)))?;
+        let (index, step) = steps.iter().enumerate().rfind(|(_, step)| !matches!(step.action, Action::Log { .. }))?;
         let is_in_vain =
             matches!(&step.action, Action::Call(HandlerCall { replay: Some(replay), .. }) if replay.was_in_vain);
         is_in_vain.then(|| (index, step.clone().shown()))

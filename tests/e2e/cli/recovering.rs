@@ -63,3 +63,14 @@ async fn a_run_says_why_it_waits_and_is_resumed_or_replayed_with_the_current_map
         assert_says(text(&gate.finished(text(&run["id"])).await["message"]), &[words]);
     }
 }
+
+#[tokio::test]
+async fn a_publish_or_a_send_that_was_dropped_as_a_repeat_says_so() {
+    let (shell, _gate) = Shell::with_gate(json!({})).await;
+    for (body, is_dropped) in [(r#"{"text": "a"}"#, false), (r#"{"text": "a"}"#, false), (r#"{"text": "b"}"#, true)] {
+        shell.write("body.json", body);
+        let published = shell.run(&["events", "publish", "paid", "body.json", "--idempotency-key", "k"]).await;
+        let sent = shell.run(&["send", "wake", "body.json", "-H", "Idempotency-Key: k"]).await;
+        assert_eq!([published, sent].map(|ran| ran.err.contains("this was dropped")), [is_dropped; 2]);
+    }
+}

@@ -134,7 +134,7 @@ async fn recover_revives_the_dead_since_a_time_and_nothing_is_sent_to_an_inactiv
     receiver.answer(|_| StatusCode::OK);
     assert_eq!(
         gate.post(&recover, since.clone()).await.expect(202),
-        json!({"recovered": 1, "skipped": 0, "skippedBecause": {}, "more": false, "nextCursor": ""})
+        json!({"recovered": 1, "awaited": 0, "skipped": 0, "skippedBecause": {}, "more": false, "nextCursor": ""})
     );
     assert_eq!(gate.list_of("/deliveries?status=delivered", 1).await[0]["eventId"], recent);
 

@@ -152,3 +152,19 @@ async fn an_event_stays_as_long_as_its_dead_delivery_and_no_retry_is_accepted_wi
         }
     }
 }
+
+#[tokio::test]
+async fn a_caller_without_the_cursor_is_not_stuck_on_what_cannot_be_recovered() {
+    let receiver = Receiver::start().await;
+    let gate =
+        Gate::frozen(json!({"webhooks": {"mappings": [{"name": "shy", "action": "emit", "keepBody": false}]}})).await;
+    let id = gate.endpoint(json!({"url": receiver.url, "active": false})).await;
+    for _ in 0..51 {
+        futures::future::join_all((0..10).map(|_| gate.hook("shy", json!({})).into_future())).await;
+    }
+    gate.advance(MINUTE).await;
+    gate.publish("ping", json!({})).await;
+    switch(&gate, &id, true).await;
+    let answer = gate.post(&format!("/webhooks/{id}/recover"), json!({"since": 0})).await.expect(202);
+    assert_eq!((&answer["recovered"], &answer["skipped"], &answer["more"]), (&json!(1), &json!(510), &json!(false)));
+}

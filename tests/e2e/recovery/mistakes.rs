@@ -56,7 +56,7 @@ async fn a_renamed_endpoint_keeps_its_deliveries_only_if_nothing_else_changed() 
     assert_eq!(receiver.count(), 2);
 
     let replaced = apply(&gate, "", named("other", "two")).await;
-    assert!(replaced["warnings"].to_string().contains("endpoints[sales] is removed, and its pending deliveries end"));
+    assert!(replaced["warnings"].to_string().contains("endpoints[sales] is removed, and what it has not been sent"));
     assert_ne!(gate.list("/webhooks").await[0]["id"], id);
 }
 
@@ -142,4 +142,32 @@ async fn each_of_five_replaced_secrets_signs_for_its_own_day_unless_they_are_dro
     assert_eq!(gate.get(&format!("/webhooks/{id}")).await["previousSecretsExpireAt"].as_array().unwrap().len(), 3);
     gate.api(Method::DELETE, &format!("/webhooks/{id}/previous-secrets")).await.expect(204);
     assert_eq!(signing().await, [6]);
+}
+
+#[tokio::test]
+async fn a_plan_warns_before_it_ends_a_pause_or_strands_dead_deliveries() {
+    let wrong = Receiver::answering(|_| StatusCode::NOT_FOUND).await;
+    let gate = Gate::frozen(hooks(&[&wrong.url])).await;
+    let warnings = async |over: Value| apply(&gate, "?dryRun=true", over).await["warnings"].to_string();
+    assert!(!warnings(json!({})).await.contains("is removed"));
+    gate.publish("ping", json!({})).await;
+    let id = gate.list_of("/deliveries?status=dead", 1).await[0]["webhookId"].as_str().unwrap().to_owned();
+    assert!(warnings(json!({})).await.contains("is removed"));
+
+    assert!(!warnings(hooks(&[&wrong.url])).await.contains("is paused"));
+    gate.api(Method::PATCH, &format!("/webhooks/{id}")).json(&json!({"active": false})).await.expect(200);
+    assert!(warnings(hooks(&[&wrong.url])).await.contains("is paused, and this config turns it on"));
+}
+
+#[tokio::test]
+async fn a_dry_run_that_is_misspelt_or_misplaced_is_refused_and_not_done_for_real() {
+    let gate = Gate::frozen(json!({})).await;
+    let before = gate.items().await;
+    gate.api(Method::PUT, "/config?dry_run=true")
+        .json(&json!({}))
+        .await
+        .expect_saying(422, "dry_run: unknown parameter");
+    gate.post("/runs/recover?dryRun=true", json!({"since": 0})).await.expect_saying(422, "dryRun: unknown parameter");
+    gate.request(Method::PUT, "/api/v1/config?dryrun=true").await.expect(401);
+    assert_eq!(gate.items().await, before);
 }

@@ -210,3 +210,18 @@ async fn the_tokens_of_tries_that_broke_off_count_in_the_end() {
     assert!(three > 0 && answer > 0);
     assert_eq!((six, same), (three * 2, answer));
 }
+
+#[tokio::test]
+async fn no_run_is_shown_the_prompt_of_one_that_has_yet_to_act_on_it() {
+    let model = Moody::start(Say::Error(429, Some(3600), json!({}))).await;
+    let gate = model.gate(json!({})).await;
+    for message in ["a", "b"] {
+        at_rest(&gate, &start(&gate, message, json!({"chatId": "one"})).await).await;
+    }
+    ask(&gate, json!({"message": "refund", "chatId": "one"})).await.expect(502);
+    model.mend();
+    let answer = gate.post("/runs/recover", json!({"since": 0})).await.expect(202);
+    assert_eq!((&answer["recovered"], &answer["awaited"]), (&json!(3), &json!(1)));
+    gate.list_of("/runs?status=completed", 3).await;
+    assert_eq!(model.asked().iter().map(Asked::prompt).collect::<Vec<_>>(), ["a", "refund", "a", "b", "refund"]);
+}

@@ -255,3 +255,54 @@ async fn a_replay_of_an_automation_can_have_its_mended_handler() {
     let new = gate.post(&path, json!({"with": "current"})).await.expect(202);
     assert_eq!(at_rest(&gate, new["id"].as_str().unwrap()).await["output"], 7);
 }
+
+#[tokio::test]
+async fn after_a_timeout_no_effect_is_repeated_not_even_the_one_that_it_cut_short() {
+    let (model, mcp) = (Moody::start(Say::Stall("Hm")).await, McpServer::start().await);
+    let (missing, slow) = (Receiver::answering(|_| StatusCode::NOT_FOUND).await, Receiver::start().await);
+    let source = format!(
+        "async ({{ ctx }}) => {{ await ctx.fetch('{}'); await ctx.agent('look'); return ctx.fetch('{}', {{method: 'POST'}}).catch(String); }}",
+        missing.url, slow.url
+    );
+    let gate = model.gate(merged(handler(&source, json!({"timeoutSeconds": 3})), json!({"agent": mcp.config()}))).await;
+    slow.hold();
+    let id = gate.hook("in", json!({})).await.run_id();
+    for _ in 0..2 {
+        assert_eq!(at_rest(&gate, &id).await["errorKind"], "timeout");
+        model.mend();
+        resume(&gate, &id).await.expect(202);
+    }
+    assert!(at_rest(&gate, &id).await["response"].as_str().unwrap().contains("may or may not have taken effect"));
+    assert_eq!((missing.count(), mcp.calls().len(), slow.count()), (1, 1, 1));
+
+    model.hold();
+    let (asked, id) = (model.count(), start(&gate, "look", json!({"timeoutSeconds": 3})).await);
+    model.wait_for(asked + 1).await;
+    mcp.0.hold();
+    model.release();
+    assert_eq!(at_rest(&gate, &id).await["errorKind"], "timeout");
+    mcp.0.release();
+    resume(&gate, &id).await.expect(202);
+    assert_eq!((&at_rest(&gate, &id).await["status"], mcp.calls().len()), (&json!("completed"), 2));
+    assert!(model.asked().pop().unwrap().tool_results()[0].contains("may or may not have taken effect"));
+}
+
+#[tokio::test]
+async fn resumed_runs_of_a_tier_that_hangs_hold_back_no_other_chat_and_a_chat_keeps_its_order_across_tiers() {
+    let (model, slow) = (Moody::start(error(401)).await, Moody::start(error(401)).await);
+    let gate = model.gate(json!({"models": {"smart": slow.as_provider("openai", "slow")}})).await;
+    for number in 0..40 {
+        start(&gate, "stuck", json!({"model": "smart", "chatId": format!("chat {number}")})).await;
+    }
+    let (behind, free) =
+        (start(&gate, "behind", json!({"chatId": "chat 39"})).await, start(&gate, "free", json!({})).await);
+    gate.idle().await;
+    model.mend();
+    slow.mend();
+    slow.hold();
+    assert_eq!(recover(&gate, "/runs/recover", json!({})).await, [42, 0]);
+    gate.until(&format!("/runs/{free}"), |run| run["status"] == "completed").await;
+    gate.until(&format!("/runs/{behind}"), |run| run["retry"]["behind"].is_string()).await;
+    slow.release();
+    gate.list_of("/runs?status=completed", 42).await;
+}

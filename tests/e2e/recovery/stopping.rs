@@ -113,3 +113,18 @@ async fn a_restart_takes_a_chats_runs_in_order_of_arrival_whatever_the_sweep_has
     gate.restart().await.list_of("/runs?status=completed", 5).await;
     assert_eq!(model.answered(), ["1", "2", "3", "4", "5"]);
 }
+
+#[tokio::test]
+async fn a_stop_beside_an_endpoint_that_hangs_sends_the_event_to_no_other_again() {
+    let (gate, hanging, prompt) = (Gate::start(json!({})).await, Receiver::start().await, Receiver::start().await);
+    hanging.hold();
+    for receiver in [&hanging, &prompt] {
+        gate.endpoint(json!({"url": receiver.url})).await;
+    }
+    gate.publish("ping", json!({})).await;
+    tokio::join!(hanging.first(), gate.list_of("/deliveries?status=delivered", 1));
+    gate.gateway.stop().await;
+    hanging.release();
+    gate.restart().await.list_of("/deliveries?status=delivered", 2).await;
+    assert_eq!((prompt.count(), hanging.count()), (1, 2));
+}

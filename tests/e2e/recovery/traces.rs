@@ -112,7 +112,7 @@ async fn a_reader_sees_no_token_inside_any_url() {
     });
     let over = json!({"webhooks": {"mappings": [mapping]}, "connections": {"app": {"baseUrl": receiver.url}}});
     let gate = Gate::frozen(over).await;
-    gate.endpoint(json!({"url": format!("{}/endpoint-t0ken", receiver.url), "events": ["ping"]})).await;
+    let endpoint = gate.endpoint(json!({"url": format!("{}/endpoint-t0ken", receiver.url), "events": ["ping"]})).await;
     gate.publish("ping", json!({})).await;
     let callback = format!("{}/in/path-t0ken?key=query-t0ken", receiver.url);
     let runs = [
@@ -136,4 +136,28 @@ async fn a_reader_sees_no_token_inside_any_url() {
         assert!(whole.contains(token), "{token}");
     }
     assert_eq!(reader.get(&format!("/runs/{}", runs[0])).await["deliveries"][0]["url"], receiver.url);
+
+    let route = format!("/webhooks/{endpoint}");
+    for change in
+        [gate.api(Method::PATCH, &route).json(&json!({"url": receiver.url})), gate.api(Method::DELETE, &route)]
+    {
+        gate.gateway.clock.advance(Duration::from_millis(1));
+        assert!(change.await.status < 300);
+        assert!(!reader.get("/deliveries").await.to_string().contains("t0ken"));
+    }
+}
+
+#[tokio::test]
+async fn a_table_that_is_overwritten_or_removed_under_dev_fails_healthz_and_acknowledges_nothing_more() {
+    for (file, is_removed) in [("table.db", false), ("table.db-wal", false), ("table.db", true)] {
+        let folder = tempfile::tempdir().unwrap();
+        let dev = Dev::start(crate::hookgate(), folder.path()).await;
+        dev.publish("ping", json!({})).await;
+        assert_eq!(dev.request(Method::GET, "/healthz").await.status, 200);
+        let path = folder.path().join(".hookgate").join(file);
+        if is_removed { std::fs::remove_file(path) } else { std::fs::write(path, "junk ".repeat(1000)) }.unwrap();
+        eventually("a 503", async || (dev.request(Method::GET, "/healthz").await.status == 503).then_some(())).await;
+        dev.post("/events", json!({"type": "ping", "payload": {}})).await.expect(503);
+        assert!(dev.process.output().contains("table.db is damaged or gone"));
+    }
 }

@@ -18,7 +18,7 @@ use url::Url;
 
 use self::draft::Draft;
 use super::ConfigFile;
-use crate::client::{ApiError, LONGEST_WAIT, Remote, below, http_client, http_url};
+use crate::client::{ApiError, LONGEST_WAIT, Remote, below, http_client, http_url, note_repeat};
 use crate::output::{Column, note, say, text};
 use crate::{input, output};
 
@@ -116,6 +116,7 @@ async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
     let unreachable = |error| ApiError::unreachable(&url, error);
     let request = http_client(&url)?.post(url.clone()).headers(draft.headers).body(draft.body);
     let response = request.timeout(LONGEST_WAIT).send().await.map_err(unreachable)?;
+    note_repeat(&response);
     let (status, run) = (response.status(), header(response.headers(), "x-golemcore-run-id").map(str::to_owned));
     let reply = String::from_utf8_lossy(&response.bytes().await.map_err(unreachable)?).into_owned();
     let body = serde_json::from_str(&reply).unwrap_or_else(|_| json!(reply));

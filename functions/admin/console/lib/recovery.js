@@ -18,7 +18,7 @@ const SPANS = [
 ];
 
 /** @typedef {{route: string, names: [string, string], about: string, only?: Values}} Part */
-/** @typedef {{part: Part, recovered: number, skipped: Map<string, number>}} Tally */
+/** @typedef {{part: Part, recovered: number, awaited: number, skipped: Map<string, number>}} Tally */
 
 /** @param {string} [hook] @returns {Part} */
 export const runs = (hook) => ({
@@ -50,7 +50,7 @@ async function recover(parts) {
     const asked = (since = Date.now() - span.read().hours * HOUR_MS);
     replace(preview, muted("Counting…"));
     const shown = await walkAll(parts, { since, dryRun: true }).then(
-      (tallies) => [h("strong", {}, `To recover: ${total(tallies)}`), tallies.map(skips)],
+      (tallies) => [h("strong", {}, `To recover: ${total(tallies)}`), tallies.map(remarks)],
       (error) => notice("bad", error.message),
     );
     if (asked === since) replace(preview, shown);
@@ -67,7 +67,11 @@ async function recover(parts) {
 const total = (tallies) => tallies.map(({ part, recovered }) => plural(recovered, ...part.names)).join(" and ");
 
 /** @param {Tally} tally */
-const skips = ({ skipped }) => [...skipped].map(([why, many]) => notice("warn", `Skips ${count(many)}: ${why}`));
+const remarks = ({ awaited, skipped }) => [
+  awaited > 0 &&
+    notice("warn", `For ${plural(awaited, "run")} a caller waited, got the error, and may have tried again since.`),
+  [...skipped].map(([why, many]) => notice("warn", `Skips ${count(many)}: ${why}`)),
+];
 
 /** @param {Part[]} parts @param {Values} body */
 async function walkAll(parts, body) {
@@ -78,12 +82,13 @@ async function walkAll(parts, body) {
 
 /** Follows the cursor to its end. @param {Part} part @param {Values} body @returns {Promise<Tally>} */
 async function walk(part, body) {
-  const tally = { part, recovered: 0, skipped: new Map() };
+  const tally = { part, recovered: 0, awaited: 0, skipped: new Map() };
   let cursor = "";
   do {
     /** @type {Recovered} */
     const page = await send("POST", part.route, { ...body, ...part.only, cursor });
     tally.recovered += page.recovered;
+    tally.awaited += page.awaited;
     for (const [why, many] of Object.entries(page.skippedBecause)) {
       tally.skipped.set(why, many + (tally.skipped.get(why) ?? 0));
     }

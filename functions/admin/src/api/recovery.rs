@@ -18,7 +18,9 @@ use crate::error::Result;
 
 /// A run may be as large as an item, so a call's records are not read all at once.
 const PAGE: usize = 100;
-const PAGES_IN_A_CALL: usize = 5;
+const MOST_RECOVERED: usize = 500;
+/// So that a call which passes over nearly all that it reads still ends in time.
+const MOST_PAGES: usize = 50;
 const AT_ONCE: usize = 16;
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -38,11 +40,13 @@ pub struct Recovery {
 #[serde(rename_all = "camelCase")]
 pub struct Recovered {
     recovered: usize,
+    /// Among them, runs whose caller waited and was told of the failure. Such a caller may have tried again since.
+    awaited: usize,
     /// Those that cannot be brought back, or not without repeating something.
     skipped: usize,
     /// How many were skipped for each reason.
     skipped_because: BTreeMap<&'static str, usize>,
-    /// Whether another call is needed. One looks at up to 500.
+    /// Whether another call is needed. One recovers up to 500, and looks at up to 5,000.
     more: bool,
     /// To send as `cursor` in that call. Empty after the last.
     next_cursor: String,
@@ -50,8 +54,11 @@ pub struct Recovered {
 
 /// What became of one record.
 pub enum Fate {
-    /// With the job to queue, where jobs must keep the order of their records.
-    Recovered(Option<Work>),
+    /// `work` is left to the walk to queue, where jobs must keep the order of their records.
+    Recovered {
+        work: Option<Work>,
+        was_awaited: bool,
+    },
     Skipped(&'static str),
     /// It is none of this recovery's business.
     Passed,
@@ -70,9 +77,9 @@ impl Recovery {
         recover: impl Fn(Stored<R>, Moment) -> F,
     ) -> Result<Recovered> {
         let (mut after, end) = self.stretch(gateway.clock.now())?;
-        let window = Window { lists, owned, since: self.since, before: Some(end), limit: PAGE };
+        let mut window = Window { lists, owned, since: self.since, before: Some(end), limit: PAGE };
         let mut tally = Recovered::default();
-        for _ in 0..PAGES_IN_A_CALL {
+        for _ in 0..MOST_PAGES {
             let page = gateway.store.page_after::<R>(&window, after).await?;
             let visit = |record| visit(gateway, record, gateway.clock.moment(), &recover);
             let visits: Vec<_> = page.records.into_iter().map(visit).collect();
@@ -83,7 +90,8 @@ impl Recovery {
             }
             fates.into_iter().try_for_each(|fate| fate.map(drop))?;
             after = page.next;
-            if after.is_none() {
+            window.limit = PAGE.min(MOST_RECOVERED - tally.recovered);
+            if after.is_none() || window.limit == 0 {
                 break;
             }
         }
@@ -126,8 +134,9 @@ async fn visit<R: Record, F: Future<Output = Result<Fate>>>(
 impl Recovered {
     fn count(&mut self, fate: &Fate) -> Option<Work> {
         match fate {
-            Fate::Recovered(work) => {
+            Fate::Recovered { work, was_awaited } => {
                 self.recovered += 1;
+                self.awaited += usize::from(*was_awaited);
                 return work.clone();
             }
             Fate::Skipped(reason) => {

@@ -1,11 +1,14 @@
 //! How much of an address a caller sees. Any part of a URL past its host may be a token, and is for `manage` alone.
 
+use std::cmp::Reverse;
+
 use hookgate_core::Gateway;
 use hookgate_core::base::id::EndpointId;
 use hookgate_core::base::secret::{Secret, scrub};
 use hookgate_core::records::api_key::Capability;
 use hookgate_core::records::delivery::{Attempt, Delivery, Target};
 use hookgate_core::records::directory::Endpoints;
+use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::step::{Action, Step};
 use url::Url;
 
@@ -29,7 +32,7 @@ impl Sight {
 
     /// Reading a webhook needs `manage`, so others do not see even its host.
     pub fn endpoint_url(&self, id: &EndpointId) -> Option<String> {
-        self.url_of(id).filter(|_| self.is_whole).map(str::to_owned)
+        self.endpoint(id).filter(|_| self.is_whole).map(|endpoint| endpoint.url.clone())
     }
 
     pub fn url(&self, url: String) -> String {
@@ -40,19 +43,25 @@ impl Sight {
         }
     }
 
-    /// An error page often quotes the path that was asked for.
+    /// An error page often quotes the path that was asked for. Where that path is no longer known, no reply is shown.
     pub fn attempt(&self, delivery: &Delivery, attempt: Attempt) -> Attempt {
         let address = match &delivery.target {
             _ if self.is_whole => return attempt,
-            Target::Endpoint { endpoint, .. } => self.url_of(endpoint).unwrap_or_default(),
-            Target::Callback { url, .. } => url,
-            Target::Call { request, .. } => &request.path,
-            _ => return attempt,
+            Target::Endpoint { endpoint, .. } => self
+                .endpoint(endpoint)
+                .filter(|endpoint| endpoint.updated_at <= attempt.at)
+                .map(|endpoint| &endpoint.url),
+            Target::Callback { url, .. } => Some(url),
+            Target::Call { request, .. } => Some(&request.path),
+            Target::PipelineHook { .. } => None,
+            Target::Channel { .. } | Target::Message { .. } | Target::Nowhere { .. } => return attempt,
         };
+        let Some(address) = address.map(String::as_str) else { return Attempt { response: String::new(), ..attempt } };
         let past_host =
             address.split_once("://").map_or(address, |(_, rest)| rest.trim_start_matches(|c| !"/?".contains(c)));
-        let parts: Vec<_> =
+        let mut parts: Vec<_> =
             [past_host].into_iter().chain(past_host.split(['/', '?', '&', '='])).map(Secret::new).collect();
+        parts.sort_by_key(|part| Reverse(part.expose().len()));
         Attempt { response: scrub(&parts, attempt.response), ..attempt }
     }
 
@@ -68,7 +77,7 @@ impl Sight {
         step.shown()
     }
 
-    fn url_of(&self, id: &EndpointId) -> Option<&str> {
-        self.endpoints.iter().find(|known| known.id == *id).map(|known| known.url.as_str())
+    fn endpoint(&self, id: &EndpointId) -> Option<&Endpoint> {
+        self.endpoints.iter().find(|known| known.id == *id).map(|known| &known.record)
     }
 }

@@ -107,6 +107,9 @@ impl<'a> Host<'a> {
         }
         let (began, (name, subject)) = (session.gateway.clock.now(), request.label());
         let repeats_nothing = request.repeats_nothing();
+        if is_kept && is_fetch && !repeats_nothing {
+            Journal::begin_effect(session, (name, &subject), text);
+        }
         let answer = self.answer(session, request).await;
         let was_in_vain = match &answer {
             Ok(value) => {

@@ -6,11 +6,12 @@
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::secret::Digest;
 use hookgate_core::base::text::clip;
-use hookgate_core::records::PARTS_RETENTION;
 use hookgate_core::records::run::FailureKind;
 use hookgate_core::records::step::{Action, HandlerCall, Replay};
+use hookgate_core::records::{PARTS_RETENTION, Payload};
+use serde_json::json;
 
-use crate::session::{Session, Stop, persistently};
+use crate::session::{CUT_SHORT, Session, Stop, persistently};
 
 #[derive(Default)]
 pub struct Journal {
@@ -39,14 +40,24 @@ impl Journal {
     pub async fn keep(
         session: &mut Session<'_>,
         began: Timestamp,
-        (name, summary): (&str, &str),
+        label: (&str, &str),
         request: &str,
         reply: &str,
         was_in_vain: bool,
     ) -> Result<(), Stop> {
         let reply = persistently(|| session.gateway.store.stash(reply.to_owned(), PARTS_RETENTION)).await?;
-        let replay = Some(Replay { request: Digest::of(request).as_str().to_owned(), reply, was_in_vain });
-        let call = HandlerCall { name: name.to_owned(), summary: clip(summary, 500).into_owned(), replay };
-        Ok(session.record(began, Action::Call(call)).await?)
+        Ok(session.record(began, step(label, request, reply, was_in_vain)).await?)
     }
+
+    /// Notes that an effect begins, for the case that the run's deadline comes before its reply.
+    pub fn begin_effect(session: &mut Session<'_>, (name, subject): (&str, &str), request: &str) {
+        let now = session.gateway.clock.now();
+        let reply = Payload::Inline(json!({"error": CUT_SHORT, "now": now}).to_string());
+        session.under_way = Some((now, step((name, &format!("{subject}: {CUT_SHORT}")), request, reply, false)));
+    }
+}
+
+fn step((name, summary): (&str, &str), request: &str, reply: Payload, was_in_vain: bool) -> Action {
+    let replay = Some(Replay { request: Digest::of(request).as_str().to_owned(), reply, was_in_vain });
+    Action::Call(HandlerCall { name: name.to_owned(), summary: clip(summary, 500).into_owned(), replay })
 }

@@ -88,7 +88,9 @@ async fn take_chat(gateway: &Gateway, run: &Run) -> Result<Option<Lease>> {
 }
 
 async fn execute_held(gateway: &Gateway, lease: &mut Lease, run: Stored<Run>) -> Result<()> {
-    let standing = if lease.has_line() { line::join(gateway, &run.key()).await? } else { Standing::NoLine };
+    // A resumed run takes its place without the lease, which may not know of the line yet.
+    let may_have_line = lease.has_line() || run.progress.delay.is_some();
+    let standing = if may_have_line { line::join(gateway, &run.key()).await? } else { Standing::NoLine };
     if standing == Standing::NoLine {
         lease.forget_line();
     }

@@ -43,6 +43,11 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         () = tokio::time::sleep_until(deadline) => Err(Stop::failed(FailureKind::Timeout, format!("the run did not finish within {} s", run.plan.timeout_seconds))),
         () = cancel_requested(gateway, run) => Err(Stop::Failed(cancelled())),
     };
+    if matches!(&stopped, Err(Stop::Failed(failure)) if failure.kind == FailureKind::Timeout)
+        && let Some((at, action)) = session.under_way.take()
+    {
+        session.record(at, action).await?;
+    }
     // A handler that goes on in another worker logs it all again.
     let goes_on =
         matches!(stopped, Err(Stop::Trouble(_) | Stop::Outage(_) | Stop::Interrupted)) && run.origin.kind.resumes();

@@ -19,7 +19,7 @@ use hookgate_core::records::step::{Action, ToolCall, ToolResult};
 use self::mcp::Connection;
 use crate::memory;
 use crate::model::Tool;
-use crate::session::{Said, Session, Stop};
+use crate::session::{CUT_SHORT, Said, Session, Stop};
 
 const MOST_RESULT_BYTES: usize = 64 << 10;
 /// The most that the model APIs take.
@@ -92,15 +92,12 @@ impl<'a> Toolbox<'a> {
         self.tools.values().map(|(definition, _)| definition.clone()).collect()
     }
 
-    pub async fn call(&self, session: &Session<'_>, call: &ToolCall) -> Result<ToolResult, Stop> {
+    pub async fn call(&self, session: &mut Session<'_>, call: &ToolCall) -> Result<ToolResult, Stop> {
         session.check_not_stopping()?;
-        let said = self.dispatch(session, call).await?;
-        let (Ok(text) | Err(text)) = &said;
-        let result = clean(&clip(text, MOST_RESULT_BYTES)).into_owned();
-        Ok(ToolResult { call_id: call.id.clone(), name: call.name.clone(), result, is_error: said.is_err() })
+        Ok(result_of(call, &self.dispatch(session, call).await?))
     }
 
-    async fn dispatch(&self, session: &Session<'_>, call: &ToolCall) -> Result<Said, Stop> {
+    async fn dispatch(&self, session: &mut Session<'_>, call: &ToolCall) -> Result<Said, Stop> {
         let Some((_, source)) = self.tools.get(&plain_name(&call.name)) else {
             return Ok(Err(format!("there is no tool named `{}`", call.name)));
         };
@@ -115,6 +112,7 @@ impl<'a> Toolbox<'a> {
             Source::Mcp { connection, name, needs_approval } => {
                 // A person is shown the tool's own name wherever the plain one could be another's.
                 let shown = if call.name.ends_with(name) { &call.name } else { name };
+                let unknown = result_of(call, &Err(CUT_SHORT.to_owned()));
                 let call = &ToolCall { name: shown.clone(), ..call.clone() };
                 if *needs_approval
                     && let Err(refusal) =
@@ -122,10 +120,17 @@ impl<'a> Toolbox<'a> {
                 {
                     return Ok(Err(refusal));
                 }
+                session.under_way = Some((session.gateway.clock.now(), Action::Tool(unknown)));
                 self.connections[*connection].call(session, name, arguments.clone()).await
             }
         })
     }
+}
+
+fn result_of(call: &ToolCall, said: &Said) -> ToolResult {
+    let (Ok(text) | Err(text)) = said;
+    let result = clean(&clip(text, MOST_RESULT_BYTES)).into_owned();
+    ToolResult { call_id: call.id.clone(), name: call.name.clone(), result, is_error: said.is_err() }
 }
 
 /// A name that every model API takes.

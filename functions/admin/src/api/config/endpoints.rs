@@ -22,7 +22,7 @@ use crate::error::Result;
 /// This many of the largest endpoints still fit one transaction.
 const EDITS_AT_ONCE: usize = 20;
 /// Of the endpoints that one apply removes.
-const MOST_LOOKED_INTO: usize = 50;
+const MOST_LOOKED_INTO: usize = 20;
 
 enum Edit {
     Save(Box<Endpoint>, Option<Revision>),
@@ -80,20 +80,29 @@ async fn edits(admin: &Admin, org: &OrgId, config: &Config) -> Result<Vec<Edit>>
     Ok(edits)
 }
 
-/// Shows in `changes` which endpoints `config` moves, and gives a warning for each that it removes with work pending.
+/// Shows in `changes` which endpoints `config` moves, and warns of what it does to them that `changes` cannot show.
 pub async fn foresee(admin: &Admin, org: &OrgId, config: &Config, changes: &mut Vec<Change>) -> Result<Vec<String>> {
-    let endpoints = admin.endpoints(org).await?;
+    let (endpoints, mut warnings) = (admin.endpoints(org).await?, Vec::new());
     let Pairing { entries, dropped } = pair(&admin.vault, org, config, &endpoints)?;
-    for entry in entries.into_iter().filter(|entry| entry.has_moved) {
-        entry.stored.into_iter().for_each(|old| diff::note_move(changes, &place_of(old), &entry.place));
+    for Entry { place, spec, stored, has_moved } in entries {
+        let Some(stored) = stored else { continue };
+        if has_moved {
+            diff::note_move(changes, &place_of(stored), &place);
+        }
+        if !stored.active && stored.disabled_reason.is_none() && spec.active != Some(false) {
+            warnings.push(format!(
+                "{place} is paused, and this config turns it on; `hookgate recover` then sends what it missed"
+            ));
+        }
     }
-    let mut warnings = Vec::new();
     for old in dropped.into_iter().take(MOST_LOOKED_INTO) {
-        let lists = vec![Delivery::list(org, Some(&old.id), DeliveryStatus::Pending)];
+        let unsent =
+            [DeliveryStatus::Pending, DeliveryStatus::Dead].map(|status| Delivery::list(org, Some(&old.id), status));
+        let lists = [&unsent[..], &[Delivery::missed_list(org, Some(&old.id))]].concat();
         let window = Window { lists, owned: true, since: Timestamp(0), before: None, limit: 1 };
         if !admin.store.times(&window).await?.is_empty() {
             warnings.push(format!(
-                "{} is removed, and its pending deliveries end with it; to keep them, change only its name or URL, and one entry at a time",
+                "{} is removed, and what it has not been sent can then not be recovered; to keep that, change only its name or URL, and one entry at a time",
                 place_of(old)
             ));
         }

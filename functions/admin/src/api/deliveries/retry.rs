@@ -99,7 +99,7 @@ async fn recover(admin: &Admin, org: &OrgId, webhook: Option<&EndpointId>, recov
         if recovery.is_real() {
             delivery.revive(admin).await?;
         }
-        Ok(Fate::Recovered(None))
+        Ok(Fate::Recovered { work: None, was_awaited: false })
     };
     recovery.walk(admin, (lists, webhook.is_some()), recover_one).await
 }

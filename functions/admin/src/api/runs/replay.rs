@@ -83,7 +83,7 @@ async fn replay_run(
 
 /// The hook that the arrivals of `old` would meet today. Its filters have no say, since a person has chosen the call.
 async fn current_hook(admin: &Admin, old: &Run, Input { arrivals, .. }: Input) -> Result<Hook> {
-    let refused = |why: &str| ApiError::conflict(format_args!("{why}; replay it without `with`"));
+    let refused = |why: &str| ApiError::conflict(format_args!("{why}, so it can be replayed only as it was"));
     let (config, name) = (admin.config_within(&old.org, Duration::ZERO).await?, &old.origin.hook);
     let arrival = arrivals.last().ok_or_else(|| refused("no call is stored with this run"))?;
     let mut hook = if old.origin.kind == RunKind::Automation {

@@ -4,11 +4,11 @@ use axum::extract::State;
 use hookgate_core::base::clock::{Moment, Timestamp};
 use hookgate_core::base::id::{OrgId, RunId};
 use hookgate_core::flow::gateway::until_settled;
-use hookgate_core::records::delay::{Delay, InLine};
+use hookgate_core::records::delay::Delay;
 use hookgate_core::records::delivery::{DeadReason, Delivery, DeliveryStatus};
 use hookgate_core::records::input::Input;
 use hookgate_core::records::run::{Run, RunStatus};
-use hookgate_core::records::{Changes, Record, Stored};
+use hookgate_core::records::{Changes, Stored, Work};
 use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -96,16 +96,18 @@ async fn recover(
 ) -> Result<Recovered> {
     let (lists, is_wanted) = (statuses.iter().map(|status| Run::list(org, *status)).collect(), &is_wanted);
     let recover_one = |mut run: Stored<Run>, now| async move {
-        if !is_stalled(&run) || !is_wanted(&run) {
+        let is_on_its_way = run.asleep().is_some_and(|delay| delay.tries == 0) && run.due.time <= admin.clock.now();
+        if !is_stalled(&run) || is_on_its_way || !is_wanted(&run) {
             return Ok(Fate::Passed);
         }
         if let Some(why) = obstacle(admin, &run).await? {
             return Ok(Fate::Skipped(why));
         }
+        let was_awaited = run.plan.sync;
         if recovery.is_real() {
             admin.commit(resumed(admin, &mut run, now).await?).await?;
         }
-        Ok(Fate::Recovered(run.work().filter(|_| recovery.is_real())))
+        Ok(Fate::Recovered { work: recovery.is_real().then(|| Work { job: run.job(), due: now }), was_awaited })
     };
     recovery.walk(admin, (lists, false), recover_one).await
 }
@@ -142,8 +144,8 @@ async fn resumed(admin: &Admin, run: &mut Stored<Run>, now: Moment) -> Result<Ch
     if let Some(outcome) = run.outcome.take() {
         supersede_callback(admin, &mut changes, run).await?;
         run.start_afresh(now);
-        // Where later runs of its chat are delayed, it takes its place ahead of them.
-        if run.can_wait() && !admin.store.range::<InLine>(InLine::front(&run.org, &run.chat, 1)).await?.is_empty() {
+        // It goes as a delayed run does: in its chat's line, and at the pace of a backlog.
+        if run.can_wait() {
             let reason = outcome.failure.map(|failure| failure.message).unwrap_or_default();
             let until = now.time + admin.config(&run.org).await?.agent.retry_for();
             run.progress.delay = Some(Delay { reason, since: now.time, until, tries: 0, behind: None });
