@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::arrival::{Arrival, Opened};
-use super::run::{Failure, FailureKind};
+use super::outcome::{Failure, FailureKind};
 use crate::base::json;
 use crate::config::Reply;
 use crate::payload::sanitize::{clean, wrap};

@@ -20,6 +20,7 @@ pub mod input;
 pub mod job;
 mod key;
 pub mod memory;
+mod outcome;
 mod payload;
 mod record;
 pub mod refusal;

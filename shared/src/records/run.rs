@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::delay::{Delay, InLine};
 use super::job::{Job, Task};
+pub use super::outcome::{Failure, FailureKind, Outcome};
 use super::usage::Usage;
 use super::{Key, Listing, Payload, RETENTION, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
@@ -155,46 +156,6 @@ pub struct Resumed {
     pub count: u32,
     /// How many steps came before it. The first worker fills this in.
     pub steps: Option<usize>,
-}
-
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Outcome {
-    pub finished_at: Timestamp,
-    pub duration_ms: u64,
-    /// The agent's own words; after a cancel, those so far.
-    pub response: Option<String>,
-    /// JSON that matches the schema, or a handler's result.
-    pub output: Option<Payload>,
-    pub repairs: u32,
-    pub usage: Usage,
-    pub failure: Option<Failure>,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Failure {
-    pub kind: FailureKind,
-    pub message: String,
-}
-
-impl Failure {
-    pub fn new(kind: FailureKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum FailureKind {
-    Model,
-    Tool,
-    Schema,
-    Timeout,
-    Budget,
-    Handler,
-    Crashed,
-    Cancelled,
-    /// Nobody answered its request in time.
-    Expired,
 }
 
 impl Run {

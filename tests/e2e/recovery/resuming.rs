@@ -264,7 +264,7 @@ async fn after_a_timeout_no_effect_is_repeated_not_even_the_one_that_it_cut_shor
         "async ({{ ctx }}) => {{ await ctx.fetch('{}'); await ctx.agent('look'); return ctx.fetch('{}', {{method: 'POST'}}).catch(String); }}",
         missing.url, slow.url
     );
-    let gate = model.gate(merged(handler(&source, json!({"timeoutSeconds": 3})), json!({"agent": mcp.config()}))).await;
+    let gate = model.gate(merged(handler(&source, json!({"timeoutSeconds": 5})), json!({"agent": mcp.config()}))).await;
     slow.hold();
     let id = gate.hook("in", json!({})).await.run_id();
     for _ in 0..2 {
@@ -276,7 +276,7 @@ async fn after_a_timeout_no_effect_is_repeated_not_even_the_one_that_it_cut_shor
     assert_eq!((missing.count(), mcp.calls().len(), slow.count()), (1, 1, 1));
 
     model.hold();
-    let (asked, id) = (model.count(), start(&gate, "look", json!({"timeoutSeconds": 3})).await);
+    let (asked, id) = (model.count(), start(&gate, "look", json!({"timeoutSeconds": 5})).await);
     model.wait_for(asked + 1).await;
     mcp.0.hold();
     model.release();

@@ -1,0 +1,58 @@
+//! When a worker lays its work down for another to go on with: in an outage, and at a graceful stop.
+
+use std::time::Duration;
+
+use hookgate_core::flow::stop::GRACE;
+use hookgate_core::records::delay::{Delay, Prospect};
+use hookgate_core::records::run::FailureKind;
+
+use super::Session;
+use super::stop::{Outage, Stop};
+
+impl<'a> Session<'a> {
+    /// Whether an outage delays the work, so that this worker need not sit it out.
+    pub fn can_wait(&self) -> bool {
+        self.journal.is_some_and(|(_, run)| run.can_wait()) && !self.config.agent.retry_for().is_zero()
+    }
+
+    pub fn delay(&self) -> Option<&Delay> {
+        self.journal?.1.progress.delay.as_ref()
+    }
+
+    /// What an outage comes to: a delay, or if the work cannot wait any longer, a failure of `kind`.
+    pub fn outage(&self, kind: FailureKind, reason: String, prospect: Prospect) -> Stop {
+        let Some((_, run)) = self.journal.filter(|_| self.can_wait()) else { return Stop::failed(kind, reason) };
+        let now = self.gateway.clock.now();
+        let since = self.delay().map_or(now, |delay| delay.since);
+        let until = (since + self.config.agent.retry_for()).min(run.last_moment());
+        if now < until {
+            return Stop::Outage(Outage { reason, prospect, until });
+        }
+        Stop::failed(
+            kind,
+            format!("{reason}; gave up after {} s, by agent.retryForSeconds", now.since(since).as_secs()),
+        )
+    }
+
+    /// How long after a stop has begun the work is handed back. An automation cannot be, and is left to end.
+    fn grace(&self) -> Option<Duration> {
+        let can_go_on = self.journal.is_none_or(|(_, run)| run.origin.kind.resumes());
+        can_go_on.then(|| if self.is_awaited() { GRACE } else { Duration::ZERO })
+    }
+
+    /// Ends when the work should be handed back. It may only cut short what has no effect, such as a model call.
+    pub fn interruption(&self) -> impl Future<Output = Stop> + use<'a> {
+        let (gateway, grace) = (self.gateway, self.grace());
+        async move {
+            let Some(grace) = grace else { return std::future::pending().await };
+            gateway.stopping(grace).await;
+            Stop::Interrupted
+        }
+    }
+
+    /// For just before an effect, which a stop would have to wait for.
+    pub fn check_not_stopping(&self) -> Result<(), Stop> {
+        let is_over = |grace| self.gateway.has_been_stopping_for(grace);
+        if self.grace().is_some_and(is_over) { Err(Stop::Interrupted) } else { Ok(()) }
+    }
+}
