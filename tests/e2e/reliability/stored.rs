@@ -191,3 +191,25 @@ async fn the_last_releases_paused_runs_give_their_reasoning_back_and_its_spoilt_
     ask(&gate, json!({"chatId": "c"})).await.expect(200);
     assert_eq!(model.asked()[3].said_by("user"), ["hi"]);
 }
+
+#[tokio::test]
+async fn an_endpoint_of_format_1_is_renamed_and_keeps_its_dead_delivery() {
+    let copy = copy_of(&in_repository("tests/fixtures/format-1"));
+    let (folder, receiver) = (DataFolder::open(copy.path()).unwrap(), Receiver::start().await);
+    let gate = Gate::builder().on(&folder).frozen_at(START + 10 * MINUTE).unconfigured().await;
+    let mut config = gate.get("/config").await;
+    for (key, value, kind) in
+        [("secret", CALLBACK_SECRET, None), ("name", "renamed", Some("moved")), ("url", &receiver.url, Some("changed"))]
+    {
+        config["endpoints"][0][key] = value.into();
+        let applied = gate.api(Method::PUT, "/config").json(&config).await.expect(200);
+        assert_eq!(applied["changes"][0]["kind"].as_str(), kind);
+    }
+    assert_eq!(gate.post("/deliveries/recover", json!({"since": 0})).await.expect(202)["recovered"], 1);
+    assert_eq!(receiver.first().await.json()["type"], "a.dead");
+    assert!(verifies_as_standard(&receiver.first().await, CALLBACK_SECRET));
+
+    // Its runs have no arrival that a repeat could differ from.
+    let repeat = gate.hook("wake", json!({"text": "queued"})).header("idempotency-key", "k").await;
+    assert_eq!((repeat.status, repeat.header("x-hookgate-repeat")), (200, ""));
+}
