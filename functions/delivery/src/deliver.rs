@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use hookgate_core::Result;
-use hookgate_core::base::clock::{DAY, MINUTE, Timestamp};
+use hookgate_core::base::clock::{DAY, HOUR, MINUTE, Timestamp};
 use hookgate_core::base::id::{DeliveryId, EndpointId, EventId, OrgId};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::base::telemetry::Metric;
@@ -198,8 +198,12 @@ impl Courier {
                 Verdict::RetryAfter(_) if delivery.due.since(delivery.created.time) > DAY => {
                     gateway.keep_event(&delivery.org, event, delivery.due).await?
                 }
-                Verdict::Dead(_) => gateway.keep_event_until(&delivery.org, event, now + RETENTION).await?,
-                Verdict::RetryAfter(_) | Verdict::Delivered => {}
+                Verdict::RetryAfter(_) => {}
+                // A prompt one expires within an hour of its event, which is not worth a write.
+                Verdict::Delivered if now.since(delivery.created.time) < HOUR => {}
+                Verdict::Delivered | Verdict::Dead(_) => {
+                    gateway.keep_event_until(&delivery.org, event, now + RETENTION).await?
+                }
             }
         }
         changes.save(&delivery, read);

@@ -127,7 +127,7 @@ async fn waiting_for_a_rate_limit_is_not_overdue() {
 }
 
 #[tokio::test]
-async fn an_event_stays_as_long_as_its_dead_delivery_and_no_retry_is_accepted_without_it() {
+async fn an_event_stays_as_long_as_a_delivery_that_ended_days_later() {
     for is_dead in [true, false] {
         let fails = move |request: &Received| is_dead || request.index < 4;
         let receiver =
@@ -142,15 +142,24 @@ async fn an_event_stays_as_long_as_its_dead_delivery_and_no_retry_is_accepted_wi
         }
         gate.advance(days(30) - MINUTE).await;
         let id = gate.list("/deliveries").await[0]["id"].as_str().unwrap().to_owned();
-        let retried = gate.post(&format!("/deliveries/{id}/retry"), json!({})).await;
-        if is_dead {
-            retried.expect(202);
-            assert_eq!(receiver.wait_for(6).await[5].json()["payload"].as_str().unwrap().len(), 200_000);
-            gate.get(&format!("/events/{event}")).await;
-        } else {
-            retried.expect_saying(409, "its event has expired");
-        }
+        gate.post(&format!("/deliveries/{id}/retry"), json!({})).await.expect(202);
+        assert_eq!(receiver.wait_for(6).await[5].json()["payload"].as_str().unwrap().len(), 200_000);
+        gate.get(&format!("/events/{event}")).await;
     }
+}
+
+#[tokio::test]
+async fn no_retry_is_accepted_without_its_event() {
+    let receiver =
+        Receiver::answering(|request| if request.index == 0 { StatusCode::BAD_GATEWAY } else { StatusCode::OK }).await;
+    let (gate, policy) =
+        (Gate::frozen(json!({})).await, json!({"policy": "constant", "delaySeconds": 600, "attempts": 2}));
+    gate.endpoint(json!({"url": receiver.url, "events": ["ping"], "retryPolicy": policy})).await;
+    gate.publish("ping", json!({})).await;
+    gate.advance(20 * MINUTE).await;
+    gate.advance(days(30) - 15 * MINUTE).await;
+    let id = gate.list("/deliveries").await[0]["id"].as_str().unwrap().to_owned();
+    gate.post(&format!("/deliveries/{id}/retry"), json!({})).await.expect_saying(409, "its event has expired");
 }
 
 #[tokio::test]
