@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use futures::{StreamExt, stream};
-use hookgate_core::base::clock::days;
+use hookgate_core::base::clock::{MINUTE, days};
 use hookgate_tests::*;
 
 use super::flows::{Census, Flow, Outside, Scene};
@@ -153,18 +153,18 @@ async fn a_key_used_again_after_thirty_days_is_not_tripped_by_what_its_first_use
     let outside = Outside::start().await;
     for flow in [Flow::ToolAndCallback, Flow::FanOut] {
         let mut scene = Scene::new(flow, &outside).await;
-        // Deliveries that end two days after their cause also stay two days longer.
+        // Deliveries that end forty minutes after their cause also stay that much longer. Later ones would keep the event.
         scene.gate.tap.inject(|call, jobs| match !jobs.is_empty() && call.mentions("deliver") {
             true => Fault::Deliver(Vec::new()),
             false => Fault::None,
         });
         scene.request("k").await.expect(202);
-        scene.gate.advance(days(2)).await;
+        scene.gate.advance(40 * MINUTE).await;
         scene.gate.tap.heal();
         assert!(scene.settle(true).await);
         let once = scene.census().await;
 
-        scene.gate.advance(days(29)).await;
+        scene.gate.advance(days(30) - 20 * MINUTE).await;
         scene.request("k").await.expect(202);
         assert!(scene.settle(true).await);
         let twice = scene.census().await;
