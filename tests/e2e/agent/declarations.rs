@@ -29,6 +29,10 @@ pub fn awkward_tools() -> Value {
         tool("either", json!({"type": "object", "anyOf": [kind("ids"), {"$ref": "#/$defs/by"}], "$defs": {"by": kind("names")}})),
         tool("one", json!({"oneOf": [kind("a"), kind("b")]})),
         tool("both", json!({"allOf": [{"properties": {"a": {}}, "required": ["a"]}, {"required": ["b"]}, {"$ref": "#"}]})),
+        tool("reused", json!({"$defs": {"a user": {"type": "string"}}, "anyOf": [
+            {"properties": {"from": {"$ref": "#/$defs/a%20user"}}},
+            {"properties": {"to": {"$ref": "#/anyOf/0/properties/from", "description": "Who gets it."}}},
+        ]})),
         tool("web_search", json!({"type": "object"})),
         tool("googleSearch", json!({"type": "object"})),
         tool("2fa.check", json!({"type": "object"})),
@@ -43,7 +47,7 @@ async fn awkward_tools_are_all_offered_as_functions_on_every_api() {
             gate_on(api, [Say::Call("_2fa_check", json!({})), Say::text("Done.")], using(&mcp, json!({}))).await;
         ask(&gate, json!({})).await.expect_saying(200, "Done.");
         let sent = model.received()[0].text();
-        let names = ["silent", "blank", "malformed", "either", "one", "both", "web_search", "googleSearch"];
+        let names = ["silent", "blank", "malformed", "either", "one", "both", "reused", "web_search", "googleSearch"];
         assert!(names.iter().all(|name| sent.contains(&format!(r#""name":"{name}""#))), "{api:?}: {sent}");
     }
     assert_eq!(mcp.calls(), ["2fa.check"; 5]);
@@ -62,6 +66,10 @@ async fn a_choice_at_a_schemas_root_becomes_one_object_that_takes_each_branch() 
     assert_eq!(
         [&either["parameters"]["required"], &declared("both")["parameters"]["required"]],
         [&json!(["kind"]), &json!(["a", "b"])]
+    );
+    assert_eq!(
+        declared("reused")["parameters"]["properties"],
+        json!({"from": {"$ref": "#/$defs/a%20user"}, "to": {"description": "Who gets it."}})
     );
     assert!(
         either["description"].as_str().unwrap().starts_with("Does it.\nThe arguments must also match: {\"anyOf\":")

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use percent_encoding::percent_decode_str;
 use serde_json::{Map, Value, json};
 
 use crate::model::Tool;
@@ -22,8 +23,12 @@ pub fn of(name: &str, description: &str, schema: &Map<String, Value>) -> Tool {
     root.insert("properties".to_owned(), properties.into());
     root.shift_remove("required");
     root.extend((!required.is_empty()).then(|| ("required".to_owned(), json!(required))));
-    let mut parameters = root.into();
-    give_arrays_items(&mut parameters);
+    let flat = Value::from(root);
+    let mut parameters = flat.clone();
+    visit(&mut parameters, &|fields| {
+        give_items(fields);
+        drop_lost_reference(fields, &flat);
+    });
     Tool::new(name, &description, parameters)
 }
 
@@ -70,23 +75,37 @@ fn widen(known: &mut Value, other: Value) {
 }
 
 /// OpenAI and Gemini refuse an array that says nothing of its items.
-fn give_arrays_items(schema: &mut Value) {
-    let Some(fields) = schema.as_object_mut() else { return };
+fn give_items(fields: &mut Map<String, Value>) {
     if fields
         .get("type")
         .is_some_and(|kind| kind == "array" || kind.as_array().is_some_and(|kinds| kinds.contains(&"array".into())))
     {
         fields.entry("items").or_insert(json!({}));
     }
+}
+
+/// Gemini refuses a reference that leads nowhere, as does one into a branch that has moved to the description.
+fn drop_lost_reference(fields: &mut Map<String, Value>, root: &Value) {
+    let pointer = fields.get("$ref").and_then(Value::as_str).and_then(|address| address.strip_prefix("#/"));
+    if pointer.is_some_and(|path| root.pointer(&format!("/{}", percent_decode_str(path).decode_utf8_lossy())).is_none())
+    {
+        fields.shift_remove("$ref");
+    }
+}
+
+/// Calls `mend` on `schema` and on every schema inside it.
+fn visit(schema: &mut Value, mend: &impl Fn(&mut Map<String, Value>)) {
+    let Some(fields) = schema.as_object_mut() else { return };
+    mend(fields);
     for (keyword, inner) in fields {
         match (keyword.as_str(), inner) {
             ("properties" | "$defs" | "definitions", Value::Object(named)) => {
-                named.values_mut().for_each(give_arrays_items)
+                named.values_mut().for_each(|one| visit(one, mend))
             }
             ("anyOf" | "oneOf" | "allOf" | "prefixItems", Value::Array(each)) => {
-                each.iter_mut().for_each(give_arrays_items)
+                each.iter_mut().for_each(|one| visit(one, mend))
             }
-            ("items" | "additionalProperties", one) => give_arrays_items(one),
+            ("items" | "additionalProperties", one) => visit(one, mend),
             _ => {}
         }
     }

@@ -22,6 +22,8 @@ pub fn tool(name: &Value, schema: &Value) -> Verdict {
     demand(is_plain, "does not support oneOf, allOf, or anyOf at the top level")?;
     within(schema).into_iter().try_for_each(|one| {
         demand(one["type"] != "array" || one.get("items").is_some(), "array schema missing items")?;
+        let pointer = text(&one["$ref"]).trim_start_matches('#').replace("%20", " ");
+        demand(schema.pointer(&pointer).is_some(), "reference to undefined schema")?;
         demand(one.get("required").is_none_or(Value::is_array), "the JSON schema is invalid")
     })
 }
