@@ -20,6 +20,7 @@ use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig
 use serde_json::{Value, json};
 use tokio::sync::Mutex;
 
+use super::failed::Failed;
 use super::result::text_of;
 use crate::session::{Said, Session};
 
@@ -72,25 +73,6 @@ impl Connection {
     }
 }
 
-struct Failed {
-    why: String,
-    /// The fetched token, if the server answered 401 to it.
-    refused: Option<Secret>,
-}
-
-impl Failed {
-    fn saying(why: impl ToString) -> Self {
-        Self { why: why.to_string(), refused: None }
-    }
-
-    /// The library gives no status but in its words.
-    fn of(error: &dyn std::fmt::Display, credential: &Credential) -> Self {
-        let why = error.to_string();
-        let is_401 = why.contains("HTTP 401") || why.contains("Auth required");
-        Self { why: scrub(&credential.secrets, why), refused: credential.fetched.clone().filter(|_| is_401) }
-    }
-}
-
 impl Open {
     async fn call(&self, call: CallToolRequestParams) -> Result<String, Failed> {
         let said = |result: CallToolResult| scrub(&self.credential.secrets, text_of(&json!(result)));
@@ -137,7 +119,7 @@ async fn connect(
             Ok((Open { service, credential }, tools))
         }
         Ok(Err(error)) => {
-            let failed = Failed::of(&error, &credential);
+            let failed = Failed::of(error.as_ref(), &credential);
             Err(Failed { why: clip(&failed.why, 500).into_owned(), ..failed })
         }
         Err(_) => Err(Failed::saying(format_args!("no answer in {} s", OPEN_TIMEOUT.as_secs()))),

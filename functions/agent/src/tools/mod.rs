@@ -1,6 +1,7 @@
 //! The tools of a run: those of the MCP servers, `ask_user`, and `memory`.
 
 mod declaration;
+mod failed;
 mod mcp;
 mod person;
 mod result;
