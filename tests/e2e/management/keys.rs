@@ -46,6 +46,9 @@ async fn only_the_operator_manages_the_keys_of_another_organization() {
     manager.post("/keys", key("default")).await.expect(403);
     manager.api(Method::GET, "/keys?organizationId=default").await.expect(403);
     holder(&gate, "default", &["manage"]).await.post("/keys", key("acme")).await.expect(403);
+    for (in_query, in_body) in [("acme", "default"), ("default", "acme")] {
+        gate.post(&format!("/keys?organizationId={in_query}"), key(in_body)).await.expect_saying(422, "differs");
+    }
 
     let id = text(&manager.post("/keys", key("acme")).await.expect(201)["id"]);
     assert_eq!(each(&gate.list("/keys?organizationId=acme").await, "name"), ["acme", "test"]);

@@ -1,7 +1,7 @@
 //! API keys, and who the caller is.
 
 use axum::Json;
-use axum::extract::State;
+use axum::extract::{RawQuery, State};
 use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{KeyId, OrgId};
@@ -14,7 +14,7 @@ use utoipa_axum::routes;
 
 use super::{Answer, Routes, WithStatus, created, find};
 use crate::Admin;
-use crate::auth::{Caller, Can, Manage};
+use crate::auth::{Caller, Can, Manage, organization};
 use crate::error::{ApiError, Result};
 use crate::extract::{Named, Sent};
 use crate::paging::{Listed, Paging};
@@ -81,8 +81,15 @@ async fn get_me(caller: Caller) -> Json<Me> {
 /// Make an API key
 #[utoipa::path(post, path = "/keys", security(("bearer" = ["manage"])), request_body = NewKey,
     responses((status = 201, description = "The key, with its text.", body = MintedKey)))]
-async fn create_key(caller: Can<Manage>, State(admin): State<Admin>, Sent(new): Sent<NewKey>) -> WithStatus<MintedKey> {
+async fn create_key(
+    caller: Can<Manage>,
+    State(admin): State<Admin>,
+    RawQuery(query): RawQuery,
+    Sent(new): Sent<NewKey>,
+) -> WithStatus<MintedKey> {
     let org = caller.acting_as(new.organization_id)?;
+    let in_query = organization::named_in(&query.unwrap_or_default(), false)?;
+    Invalid::unless(in_query.is_none_or(|named| named == org), "organizationId", "differs from the one in the query")?;
     Invalid::unless(!new.name.trim().is_empty() && new.name.len() <= 100, "name", "must be 1 to 100 bytes")?;
     let capabilities: Vec<_> = CAPABILITIES.into_iter().filter(|known| new.capabilities.contains(known)).collect();
     Invalid::unless(!capabilities.is_empty(), "capabilities", "needs one or more of read, send, author and manage")?;
