@@ -156,12 +156,12 @@ fn step(step: &Value) -> String {
         Some("call") => (&step["name"], text(&step["summary"])),
         Some("tool") if step["isError"] == true => (&step["name"], format!("failed: {}", text(&step["result"]))),
         Some("tool") => (&step["name"], text(&step["result"])),
-        Some("repair") => (&step["model"], joined(&step["errors"], "; ")),
         _ if calls.is_empty() => (&step["model"], text(&step["text"])),
         _ => (&step["model"], format!("calls {}", calls.join(", "))),
     };
-    let notes: String =
-        items(&step["notes"]).iter().map(|note| format!("\n  {}", text(note).replace('\n', " "))).collect();
+    let to_mend = items(&step["errors"]).iter().map(|error| format!("asked to mend: {}", text(error)));
+    let notes = to_mend.chain(items(&step["notes"]).iter().map(text));
+    let notes: String = notes.map(|note| format!("\n  {}", note.replace('\n', " "))).collect();
     format!("{} {} ({}): {}{notes}", text(&step["type"]), text(name), took(&step["durationMs"]), one_line(&said))
 }
 

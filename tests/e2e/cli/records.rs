@@ -46,6 +46,14 @@ async fn a_run_is_shown_with_its_cost_and_with_what_it_took_to_get_an_answer() {
 }
 
 #[tokio::test]
+async fn a_repair_is_shown_with_its_own_answer_and_with_what_it_mended() {
+    let model = Model::saying([Say::text("9"), Say::text("5")]).await;
+    let (shell, gate) = Shell::with_gate(json!({"models": model.config()})).await;
+    let id = ask(&gate, json!({"responseJsonSchema": {"type": "integer", "maximum": 5}})).await.run_id();
+    assert_says(&shell.ok(&["runs", "show", &id]).await, &["): 9\n", "): 5\n", "asked to mend: ", "maximum of 5"]);
+}
+
+#[tokio::test]
 async fn an_event_is_published_once_and_its_dead_delivery_is_retried() {
     let (shell, gate) = Shell::with_gate(json!({})).await;
     let server = Receiver::answering(|_| (StatusCode::BAD_GATEWAY, "upstream is down")).await;

@@ -82,7 +82,7 @@ async fn own_schemes_hmac_and_bearer_hooks_are_accepted() {
     }
     assert_eq!(gate.list("/runs").await.len(), 5);
     shell.fails(&["send", "onw"], "choose one of own, hmac, bearer, wake, agent").await;
-    shell.fails(&["send", "own", "--org", "other"], "hookgate apply").await;
+    shell.fails(&["send", "own", "--org", "other"], "`hookgate apply --org other`").await;
     assert_says(&shell.ok(&["refusals", "hmac"]).await, &["hmac", "401", "mismatch", "check the secret"]);
 }
 
