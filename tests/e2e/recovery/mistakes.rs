@@ -157,6 +157,33 @@ async fn a_plan_warns_before_it_ends_a_pause_or_strands_dead_deliveries() {
     assert!(!warnings(hooks(&[&wrong.url])).await.contains("is paused"));
     gate.api(Method::PATCH, &format!("/webhooks/{id}")).json(&json!({"active": false})).await.expect(200);
     assert!(warnings(hooks(&[&wrong.url])).await.contains("is paused, and this config turns it on"));
+    let turned_on =
+        json!([{"path": format!("hooks[{}].active", wrong.url), "kind": "changed", "before": false, "after": true}]);
+    for changes in [turned_on, json!([])] {
+        let applied = apply(&gate, "", hooks(&[&wrong.url])).await;
+        assert_eq!((applied["changed"] == true, &applied["changes"]), (changes != json!([]), &changes));
+    }
+}
+
+#[tokio::test]
+async fn a_secret_that_is_replaced_in_the_config_signs_for_another_day_but_not_at_another_url() {
+    let (gate, receiver) = (Gate::frozen(json!({})).await, Receiver::start().await);
+    let secrets = ["A", "B", "C", "D"].map(|letter| format!("whsec_{}", letter.repeat(32)));
+    let signing = async |url: &str, secret: usize| -> Vec<usize> {
+        let endpoint = json!({"name": "crm", "url": url, "format": "standard", "secret": secrets[secret]});
+        apply(&gate, "", json!({"endpoints": [endpoint]})).await;
+        let count = receiver.count();
+        gate.publish("ping", json!({})).await;
+        let request = receiver.wait_for(count + 1).await.pop().unwrap();
+        (0..secrets.len()).filter(|index| verifies_as_standard(&request, &secrets[*index])).collect()
+    };
+    assert_eq!(signing(&receiver.url, 0).await, [0]);
+    assert_eq!(signing(&receiver.url, 1).await, [0, 1]);
+    gate.advance(HOUR * 12).await;
+    assert_eq!(signing(&receiver.url, 2).await, [0, 1, 2]);
+    gate.advance(HOUR * 12 + MINUTE).await;
+    assert_eq!(signing(&receiver.url, 2).await, [1, 2]);
+    assert_eq!(signing(&format!("{}?other", receiver.url), 3).await, [3]);
 }
 
 #[tokio::test]

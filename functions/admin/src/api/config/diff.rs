@@ -60,6 +60,14 @@ pub fn note_move(changes: &mut Vec<Change>, from: &str, to: &str) {
     changes.push(Change { path: to.to_owned(), kind: ChangeKind::Moved, before: Some(from.into()), after: None });
 }
 
+/// Adds the end of a pause that was made through the API, which neither config shows.
+pub fn note_resumption(changes: &mut Vec<Change>, place: &str) {
+    let path = format!("{place}.active");
+    if changes.iter().all(|change| change.path != path) {
+        changes.push(Change { path, kind: ChangeKind::Changed, before: Some(false.into()), after: Some(true.into()) });
+    }
+}
+
 fn compare(path: &str, before: Option<&Value>, after: Option<&Value>, changes: &mut Vec<Change>) {
     let kind = match (before, after) {
         _ if before == after => return,

@@ -5,7 +5,7 @@
 use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{EndpointId, OrgId};
-use hookgate_core::config::{Config, EndpointSpec};
+use hookgate_core::config::{Config, EndpointSpec, Format};
 use hookgate_core::platform::store::Window;
 use hookgate_core::records::config::ConfigRecord;
 use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
@@ -71,7 +71,11 @@ async fn edits(admin: &Admin, org: &OrgId, config: &Config) -> Result<Vec<Edit>>
         let is_on = stored.disabled_reason.is_none() || spec.url != stored.url;
         let wanted = EndpointSpec { active: spec.active.or(Some(is_on)), ..spec };
         if has_moved || wanted != stored.spec(vault)? {
-            let endpoint = Endpoint { place: Some(place), ..stored.changed_to(vault, wanted, now)? };
+            let overlaps = is_rotation(&stored.spec(vault)?, &wanted);
+            let mut endpoint = Endpoint { place: Some(place), ..stored.changed_to(vault, wanted, now)? };
+            if overlaps {
+                endpoint.overlap_with(stored, now);
+            }
             edits.push(Edit::Save(Box::new(endpoint), Some(stored.revision)));
         }
     }
@@ -80,7 +84,13 @@ async fn edits(admin: &Admin, org: &OrgId, config: &Config) -> Result<Vec<Edit>>
     Ok(edits)
 }
 
-/// Shows in `changes` which endpoints `config` moves, and warns of what it does to them that `changes` cannot show.
+/// A receiver at another URL gets no signature that the old one would take.
+fn is_rotation(old: &EndpointSpec, new: &EndpointSpec) -> bool {
+    let is_signed = |spec: &EndpointSpec| spec.format == Format::Standard && spec.secret.is_some();
+    is_signed(old) && is_signed(new) && old.secret != new.secret && old.url == new.url
+}
+
+/// Shows in `changes` which endpoints `config` moves or turns on, and warns of what it does to them that `changes` cannot show.
 pub async fn foresee(admin: &Admin, org: &OrgId, config: &Config, changes: &mut Vec<Change>) -> Result<Vec<String>> {
     let (endpoints, mut warnings) = (admin.endpoints(org).await?, Vec::new());
     let Pairing { entries, dropped } = pair(&admin.vault, org, config, &endpoints)?;
@@ -90,6 +100,7 @@ pub async fn foresee(admin: &Admin, org: &OrgId, config: &Config, changes: &mut 
             diff::note_move(changes, &place_of(stored), &place);
         }
         if !stored.active && stored.disabled_reason.is_none() && spec.active != Some(false) {
+            diff::note_resumption(changes, &place);
             warnings.push(format!(
                 "{place} is paused, and this config turns it on; `hookgate recover` then sends what it missed"
             ));

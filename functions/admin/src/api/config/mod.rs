@@ -125,7 +125,7 @@ async fn put_config(
         if is_real && (changed || takes_over) {
             revision = Some(admin.save_config(org, config.clone(), source, revision).await?);
         }
-        Ok((revision, Applied { changed, changes, warnings, config: config.redacted() }))
+        Ok((revision, Applied { changed: !changes.is_empty(), changes, warnings, config: config.redacted() }))
     })
     .await?;
     // Also when nothing changed: a repeat then finishes an apply that failed half way.
