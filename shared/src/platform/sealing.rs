@@ -7,7 +7,7 @@ use crate::Result;
 use crate::base::clock::Timestamp;
 use crate::base::id::{EndpointId, OrgId};
 use crate::base::secret::{Sealed, Secret};
-use crate::config::{Config, EndpointSpec};
+use crate::config::{Config, EndpointSpec, Format};
 use crate::records::config::{ConfigRecord, Source};
 use crate::records::endpoint::Endpoint;
 
@@ -75,6 +75,19 @@ impl Endpoint {
             created_at: self.created_at,
             ..new
         })
+    }
+
+    /// The same, but a `standard` secret that is replaced signs on for a day. Not at another URL, whose receiver
+    /// must get no signature that the old one would take.
+    pub fn rotated_to(&self, vault: &Vault, spec: EndpointSpec, now: Timestamp) -> Result<Self> {
+        let is_alike = [self.format, spec.format] == [Format::Standard; 2] && self.url == spec.url;
+        // A repeat must not push the real old secret out of its last day.
+        let overlaps = is_alike && spec.secret.is_some() && spec.secret != self.spec(vault)?.secret;
+        let mut endpoint = self.changed_to(vault, spec, now)?;
+        if overlaps {
+            endpoint.overlap_with(self, now);
+        }
+        Ok(endpoint)
     }
 
     /// The endpoint's settings, with its secrets in clear.

@@ -5,7 +5,7 @@
 use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{EndpointId, OrgId};
-use hookgate_core::config::{Config, EndpointSpec, Format};
+use hookgate_core::config::{Config, EndpointSpec};
 use hookgate_core::platform::store::Window;
 use hookgate_core::records::config::ConfigRecord;
 use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
@@ -71,23 +71,13 @@ async fn edits(admin: &Admin, org: &OrgId, config: &Config) -> Result<Vec<Edit>>
         let is_on = stored.disabled_reason.is_none() || spec.url != stored.url;
         let wanted = EndpointSpec { active: spec.active.or(Some(is_on)), ..spec };
         if has_moved || wanted != stored.spec(vault)? {
-            let overlaps = is_rotation(&stored.spec(vault)?, &wanted);
-            let mut endpoint = Endpoint { place: Some(place), ..stored.changed_to(vault, wanted, now)? };
-            if overlaps {
-                endpoint.overlap_with(stored, now);
-            }
+            let endpoint = Endpoint { place: Some(place), ..stored.rotated_to(vault, wanted, now)? };
             edits.push(Edit::Save(Box::new(endpoint), Some(stored.revision)));
         }
     }
     // Last, so that an endpoint which is replaced misses no event.
     edits.extend(dropped.into_iter().map(|dropped| Edit::Remove(dropped.key())));
     Ok(edits)
-}
-
-/// A receiver at another URL gets no signature that the old one would take.
-fn is_rotation(old: &EndpointSpec, new: &EndpointSpec) -> bool {
-    let is_signed = |spec: &EndpointSpec| spec.format == Format::Standard && spec.secret.is_some();
-    is_signed(old) && is_signed(new) && old.secret != new.secret && old.url == new.url
 }
 
 /// Shows in `changes` which endpoints `config` moves or turns on, and warns of what it does to them that `changes` cannot show.

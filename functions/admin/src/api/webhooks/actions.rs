@@ -6,7 +6,7 @@ use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{EndpointId, EventId};
 use hookgate_core::base::secret::Secret;
-use hookgate_core::config::{EndpointSpec, Format};
+use hookgate_core::config::EndpointSpec;
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::provider::signing;
 use hookgate_core::records::Payload;
@@ -87,15 +87,9 @@ async fn rotate_webhook_secret(
     let previous_secret_expires_at = until_settled(|| async {
         let stored = find_endpoint(&admin, &caller.org, &id).await?;
         check_not_from_config(&stored)?;
-        let old = stored.spec(&admin.vault)?;
-        let spec = EndpointSpec { secret: Some(secret.clone()), ..old.clone() };
+        let spec = EndpointSpec { secret: Some(secret.clone()), ..stored.spec(&admin.vault)? };
         spec.check(&admin.settings.egress_allow)?;
-        // A repeated call must not push the real old secret out of its last day.
-        let overlaps = stored.format == Format::Standard && spec != old;
-        let mut endpoint = stored.changed_to(&admin.vault, spec, admin.clock.now())?;
-        if overlaps {
-            endpoint.overlap_with(&stored, endpoint.updated_at);
-        }
+        let endpoint = stored.rotated_to(&admin.vault, spec, admin.clock.now())?;
         save(&admin, &endpoint, Some(stored.revision)).await.map(|()| endpoint.previous_secret.map(|(_, until)| until))
     })
     .await?;
