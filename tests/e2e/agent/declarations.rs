@@ -33,6 +33,7 @@ pub fn awkward_tools() -> Value {
             {"properties": {"from": {"$ref": "#/$defs/a%20user"}}},
             {"properties": {"to": {"$ref": "#/anyOf/0/properties/from", "description": "Who gets it."}}},
         ]})),
+        tool("spaced", json!({"$ref": "#/$defs/by%20id", "$defs": {"by id": kind("id")}})),
         tool("web_search", json!({"type": "object"})),
         tool("googleSearch", json!({"type": "object"})),
         tool("2fa.check", json!({"type": "object"})),
@@ -71,6 +72,7 @@ async fn a_choice_at_a_schemas_root_becomes_one_object_that_takes_each_branch() 
         declared("reused")["parameters"]["properties"],
         json!({"from": {"$ref": "#/$defs/a%20user"}, "to": {"description": "Who gets it."}})
     );
+    assert_eq!(declared("spaced")["parameters"]["required"], json!(["id", "kind"]));
     assert!(
         either["description"].as_str().unwrap().starts_with("Does it.\nThe arguments must also match: {\"anyOf\":")
     );

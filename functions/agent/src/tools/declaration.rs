@@ -51,7 +51,7 @@ impl<'a> Walk<'a> {
         let mut properties = schema["properties"].as_object().cloned().unwrap_or_default();
         let mut required: BTreeSet<_> = list("required").filter_map(Value::as_str).collect();
         let address = schema["$ref"].as_str().filter(|address| self.followed.insert(address));
-        let referred = address.and_then(|address| self.whole.pointer(address.strip_prefix('#')?));
+        let referred = address.and_then(|address| resolve(self.whole, address));
         let each_alone = referred.into_iter().chain(list("allOf")).map(|branch| vec![branch]);
         for choices in each_alone.chain([list("anyOf").collect(), list("oneOf").collect()]) {
             let (more, needed): (Vec<_>, Vec<_>) = choices.into_iter().map(|branch| self.gather(branch)).unzip();
@@ -86,11 +86,15 @@ fn give_items(fields: &mut Map<String, Value>) {
 
 /// Gemini refuses a reference that leads nowhere, as does one into a branch that has moved to the description.
 fn drop_lost_reference(fields: &mut Map<String, Value>, root: &Value) {
-    let pointer = fields.get("$ref").and_then(Value::as_str).and_then(|address| address.strip_prefix("#/"));
-    if pointer.is_some_and(|path| root.pointer(&format!("/{}", percent_decode_str(path).decode_utf8_lossy())).is_none())
-    {
+    let address = fields.get("$ref").and_then(Value::as_str);
+    if address.is_some_and(|address| address.starts_with("#/") && resolve(root, address).is_none()) {
         fields.shift_remove("$ref");
     }
+}
+
+/// The part of `root` that a reference such as `#/$defs/user` names.
+fn resolve<'a>(root: &'a Value, address: &str) -> Option<&'a Value> {
+    root.pointer(&percent_decode_str(address.strip_prefix('#')?).decode_utf8_lossy())
 }
 
 /// Calls `mend` on `schema` and on every schema inside it.
