@@ -30,6 +30,20 @@ async fn endpoints_that_hang_hold_back_no_other_however_they_are_subscribed() {
 }
 
 #[tokio::test]
+async fn a_rate_limited_backlog_holds_back_no_other_endpoint() {
+    let (gate, limited, healthy) = (Gate::frozen(json!({})).await, Receiver::start().await, Receiver::start().await);
+    gate.endpoint(json!({"url": limited.url, "events": ["bulk", "ping"], "rateLimit": 1})).await;
+    gate.endpoint(json!({"url": healthy.url, "events": ["ping"]})).await;
+    for _ in 0..480 {
+        gate.publish("bulk", json!({})).await;
+    }
+    limited.wait_for(1).await;
+    let event = gate.publish("ping", json!({})).await;
+    assert_eq!(healthy.first().await.json()["id"], event);
+    assert_eq!(limited.count(), 1, "the clock stands still, so the whole backlog waits");
+}
+
+#[tokio::test]
 async fn a_tier_that_hangs_holds_back_no_other_tier_and_no_other_organization() {
     let model = Model::saying([Say::text("late")]).await;
     model.hold();
