@@ -44,8 +44,8 @@ async fn a_turn_makes_at_most_twenty_model_calls() {
 #[tokio::test]
 async fn a_run_goes_on_without_a_server_that_is_down_and_says_so() {
     let down = Receiver::answering(|_| http::StatusCode::BAD_GATEWAY).await;
-    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-    for (url, cause) in [(down.url.clone(), "HTTP 502"), (format!("http://{closed}/"), "Connection refused")] {
+    let closed = format!("http://127.0.0.1:{}/", free_port());
+    for (url, cause) in [(down.url.clone(), "HTTP 502"), (closed, "Connection refused")] {
         let server = json!({"name": "ops", "url": format!("{url}?key=in-the-url"), "tools": ["*"]});
         let gate = Gate::start(json!({"agent": {"mcpServers": [server]}})).await;
         let run = gate.finished(&ask(&gate, json!({})).await.run_id()).await;

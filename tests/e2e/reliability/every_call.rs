@@ -151,20 +151,21 @@ async fn without_the_sweep_the_same_test_finds_acknowledged_work_that_never_fini
 #[tokio::test]
 async fn a_key_used_again_after_thirty_days_is_not_tripped_by_what_its_first_use_left() {
     let outside = Outside::start().await;
-    for flow in [Flow::ToolAndCallback, Flow::FanOut] {
+    // An event's delivery that ended over an hour late would keep the event, and so its key.
+    for (flow, late) in [(Flow::ToolAndCallback, days(2)), (Flow::FanOut, 40 * MINUTE)] {
         let mut scene = Scene::new(flow, &outside).await;
-        // Deliveries that end forty minutes after their cause also stay that much longer. Later ones would keep the event.
+        // Deliveries that end `late` after their cause also stay that much longer.
         scene.gate.tap.inject(|call, jobs| match !jobs.is_empty() && call.mentions("deliver") {
             true => Fault::Deliver(Vec::new()),
             false => Fault::None,
         });
         scene.request("k").await.expect(202);
-        scene.gate.advance(40 * MINUTE).await;
+        scene.gate.advance(late).await;
         scene.gate.tap.heal();
         assert!(scene.settle(true).await);
         let once = scene.census().await;
 
-        scene.gate.advance(days(30) - 20 * MINUTE).await;
+        scene.gate.advance(days(30) - late / 2).await;
         scene.request("k").await.expect(202);
         assert!(scene.settle(true).await);
         let twice = scene.census().await;
