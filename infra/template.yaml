@@ -333,6 +333,7 @@ Resources:
                   - dynamodb:DeleteItem
                   - dynamodb:GetItem
                   - dynamodb:PutItem
+                  - dynamodb:Query
                   - dynamodb:UpdateItem
                 Resource: {"Fn::GetAtt": [Table, Arn]}
               - Effect: Allow

@@ -35,7 +35,7 @@ enum Command {
     Init(init::Options),
     /// Serve every route on one port, with no AWS account
     Dev(dev::Options),
-    /// Check a config, offline
+    /// Check a config, and show who can start each hook and what it can touch
     Check(check::Options),
     /// Make a gateway's config equal to a file
     Apply(apply::Options),

@@ -15,7 +15,7 @@ scenario("a delayed run says why it waits, is resumed after failing, and is repl
   peers.outage = 503;
   const { runId } = await gateway.hook("orders", {});
   await open(page, `/runs/${runId}`);
-  await page.shows("Waiting for the model");
+  await page.shows("Waiting out an outage");
   await page.shows("HTTP 503: <b>down</b>");
   await page.shows("Gives up");
   peers.outage = 401;

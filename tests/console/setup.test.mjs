@@ -30,7 +30,9 @@ const { gateway, peers, open, scenario } = await startWorld([
     callbackUrl: "http://127.0.0.1/never-called",
     timeoutSeconds: 20,
     metadata: { team: "billing" },
+    tools: [{ name: "ops.restart", pin: { service: "<b>{customer}</b>" }, maxCalls: 1 }],
   },
+  { name: "clicks", provider: "slack", secret: "s", events: [], tools: [] },
 ]);
 
 const hmac = (algorithm, secret, body) => createHmac(algorithm, secret).update(body).digest("hex");
@@ -66,10 +68,20 @@ scenario("a hook is added with a live preview, and then takes requests", async (
   assert.match((await gateway.api("GET", `/runs/${runId}`)).message, /release-bot pushed/);
 });
 
+scenario("the authority page shows who can start each hook, and what it can touch", async (page) => {
+  await open(page, "/authority");
+  const card = (name) => page.locator(".card", { has: page.getByRole("heading", { name, exact: true }) });
+  await page.shows("anyone who can make stripe send it an event, when @.amount > 1");
+  const cells = await card("everything").getByRole("cell").allInnerTexts();
+  assert.deepEqual(cells, ["ops.restart", "May write", 'service: "<b>{customer}</b>"', "1", "Needed"]);
+  assert.match(await card("clicks").innerText(), /nobody: it ignores every event[^]*It has no tools/);
+  assert.match(await card("rotating").innerText(), /Every tool/);
+});
+
 scenario("saving a hook keeps every field and secret that was not touched", async (page) => {
   const before = await gateway.api("GET", "/config");
   await open(page, "/settings");
-  for (const name of ["everything", "rotating"]) {
+  for (const name of ["everything", "rotating", "clicks"]) {
     await page.link(name).click();
     await page.titled(name);
     await page.button("Save").click();

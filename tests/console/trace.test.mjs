@@ -43,6 +43,8 @@ scenario("a tool is called only after its request is approved", async (page) => 
 
   await page.button("Approve").click();
   await page.shows("Nothing is waiting");
+  await page.link("Answered").click();
+  await page.shows("by operator through the API");
   await search(page, runId);
   await page.shows("Done: 3 of 3 instances are healthy");
   assert.deepEqual(peers.toolCalls, [{ service: "checkout" }]);

@@ -1,6 +1,7 @@
 //! The end-to-end tests. They are one binary, because linking is the slow part.
 
 mod agent;
+mod authority;
 mod automations;
 mod cli;
 mod cost;

@@ -7,19 +7,20 @@ use hookgate_core::base::clock::{Moment, Timestamp};
 use hookgate_core::base::id::{EventId, OrgId};
 use hookgate_core::base::json;
 use hookgate_core::base::secret::Secret;
-use hookgate_core::base::text::clip;
+use hookgate_core::base::text::{clip, fits};
 use hookgate_core::config::Connection;
 use hookgate_core::payload::body::Body;
 use hookgate_core::payload::filter::Filter;
 use hookgate_core::payload::mask::Masked;
 use hookgate_core::payload::path::Path;
-use hookgate_core::payload::sanitize::{CLOSE, OPEN, clean, wrap};
+use hookgate_core::payload::sanitize::{CLOSE, OPEN, clean, legible, wrap};
 use hookgate_core::payload::schema::extract;
-use hookgate_core::payload::template::{JsonTemplate, PathTemplate, Sources, Template};
+use hookgate_core::payload::template::{Filling, JsonTemplate, PathTemplate, Sources, Template};
 use hookgate_core::platform::vault::Vault;
 use hookgate_core::provider::{Provider, Signed};
 use hookgate_tests::{START, test_data};
 use http::HeaderMap;
+use percent_encoding::percent_decode_str;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
@@ -81,6 +82,8 @@ const STEPS: &[&str] =
     &[".a", ".b", "['a']", "['a','b']", r"['\u0062']", "[\"c\"]", " .c", "..a", ".*", "[*]", "[0]", "[?$.b]", "[?@.a]"];
 const MEMBERS: &[&str] =
     &["1", "-1.5", "1e999", "01", "null", r#""é\n""#, r#""\ud83d""#, r#""\q""#, "[true,{}]", "[1,]", r#"{"b":[]}"#];
+const HIDING: &[&str] =
+    &["\u{202E}", "\u{200B}", "\u{2028}", "\u{A0}", "\u{85}", "\u{7F}", "\r", "\u{FE0F}", "\u{3164}", "\u{E0041}"];
 const MARKER_PIECES: &[&str] = &[
     "[",
     "]",
@@ -127,6 +130,37 @@ proptest! {
             let ["x", segment, "y"] = url.path_segments().unwrap().collect::<Vec<_>>()[..] else { panic!("{url}") };
             prop_assert_eq!(url::form_urlencoded::parse(segment.as_bytes()).next().unwrap().0, value);
         }
+    }
+
+    #[test]
+    fn a_models_argument_stays_below_its_place_in_a_path_however_often_that_is_decoded(value in soup(URL_PIECES)) {
+        let (args, template) = (json!({"a": value}), PathTemplate::try_from("/x/{+@args.a}".to_owned()).unwrap());
+        let mut path = template.render(Filling { args: Some(&args), ..Filling::nothing() }).unwrap_or("/x/".to_owned());
+        for _ in 0..3 {
+            let url = url::Url::parse(&format!("https://example.com{path}")).unwrap();
+            prop_assert!(url.path().starts_with("/x/"), "{}", url);
+            path = percent_decode_str(url.path()).decode_utf8_lossy().into_owned();
+        }
+    }
+
+    #[test]
+    fn a_pattern_fits_just_the_names_that_its_stars_can_be_filled_to(pattern in "[ab.*]{0,6}", name in "[ab.]{0,6}") {
+        fn by_trying(pattern: &str, name: &str) -> bool {
+            match pattern.split_at_checked(1) {
+                None => name.is_empty(),
+                Some(("*", rest)) => (0..=name.len()).any(|taken| by_trying(rest, &name[taken..])),
+                Some((first, rest)) => name.strip_prefix(first).is_some_and(|name| by_trying(rest, name)),
+            }
+        }
+        prop_assert_eq!(fits(&pattern, &name), by_trying(&pattern, &name));
+    }
+
+    #[test]
+    fn what_an_approver_is_shown_reads_back_as_the_arguments_and_hides_nothing(value in any_json(), text in soup(HIDING)) {
+        let arguments = json!({text.clone(): value, "text": text});
+        let shown = legible(&arguments);
+        prop_assert_eq!(json::value(&shown).unwrap(), arguments);
+        prop_assert!(HIDING.iter().all(|hiding| !shown.contains(hiding)), "{}", shown);
     }
 
     #[test]

@@ -16,16 +16,37 @@ impl McpServer {
 
     /// A server with these `tools`, each of which gives `result`.
     pub async fn offering(tools: Value, result: Value) -> Self {
-        let answer = move |request: &Received| {
+        let server = Self::start().await;
+        server.offer(tools, move |_| Some(result.clone()));
+        server
+    }
+
+    /// Changes its tools. `result` is given each call, and where it gives nothing, the usual one is sent.
+    pub fn offer(&self, tools: Value, mut result: impl FnMut(&Value) -> Option<Value> + Send + 'static) {
+        self.0.answer(move |request| {
             let message = request.json();
             let result = match message["method"].as_str() {
-                Some("tools/list") => json!({"tools": tools}),
-                Some("tools/call") => result.clone(),
-                _ => return answer(request),
+                Some("tools/list") => Some(json!({"tools": tools})),
+                Some("tools/call") => result(&message["params"]),
+                _ => None,
             };
-            Json(json!({"jsonrpc": "2.0", "id": message["id"], "result": result})).into_response()
-        };
-        Self(Receiver::answering(answer).await)
+            let reply = |result| Json(json!({"jsonrpc": "2.0", "id": message["id"], "result": result})).into_response();
+            result.map_or_else(|| answer(request), reply)
+        });
+    }
+
+    /// Answers `status` to each request whose method begins with `methods`, and has its usual tools.
+    pub fn fail(&self, methods: &'static str, status: u16) {
+        self.0.answer(move |request| {
+            match request.json()["method"].as_str().unwrap_or_default().starts_with(methods) {
+                true => StatusCode::from_u16(status).unwrap().into_response(),
+                false => answer(request),
+            }
+        });
+    }
+
+    pub fn mend(&self) {
+        self.0.answer(answer);
     }
 
     /// Answers 401 to the requests for which `is_refused` holds.
@@ -43,10 +64,16 @@ impl McpServer {
 
     /// The names of the tools that were called.
     pub fn calls(&self) -> Vec<String> {
+        self.calls_with_arguments().into_iter().map(|(name, _)| name).collect()
+    }
+
+    pub fn calls_with_arguments(&self) -> Vec<(String, Value)> {
         let messages = self.0.received().into_iter().map(|request| request.json());
         messages
             .filter(|message| message["method"] == "tools/call")
-            .map(|message| message["params"]["name"].as_str().unwrap().to_owned())
+            .map(|message| {
+                (message["params"]["name"].as_str().unwrap().to_owned(), message["params"]["arguments"].clone())
+            })
             .collect()
     }
 }

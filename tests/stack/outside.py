@@ -59,12 +59,13 @@ class Receiver:
         self.requests: list[Message] = []
         # For each path, the statuses of its next replies. After those it answers 200.
         self.failures: dict[str, list[int]] = {}
+        self.replies: dict[str, bytes] = {}
 
     def answer(self, request: Message) -> Message:
         failures = self.failures.get(request.path)
         status = failures.pop(0) if failures else 200
         self.requests.append(request)
-        return Message({}, b"{}", status=status)
+        return Message({}, self.replies.get(request.path, b"{}"), status=status)
 
     def at(self, path: str) -> list[Message]:
         return [request for request in self.requests if request.path == path]

@@ -9,6 +9,8 @@ GITHUB_SECRET = "stack-github-secret"
 SIGNING_SECRET = "whsec_" + base64.b64encode(b"the stack test's signing secret.").decode()
 MODEL_KEY = "stack-model-key"
 GITHUB_TOKEN = "stack-github-token"
+TELEGRAM_SECRET = "stack-telegram-secret"
+APPROVER = 1001
 REVIEWER = """
 export default async ({ ctx, input }) => {
   const diff = await ctx.fetch(`/pulls/${input.number}`, { connection: "github" });
@@ -31,13 +33,19 @@ def config(model: str, receiver: str) -> dict[str, Any]:
     github = {"name": "github", "provider": "github", "secret": GITHUB_SECRET, "action": "emit", "rateLimit": 100}
     review = {"name": "review", "provider": "github", "secret": GITHUB_SECRET, "reply": True, "keepBody": False}
     review |= {"action": "handler", "handler": {"source": REVIEWER}, "connections": ["github"]}
-    mappings = [pushes, github, review]
+    release = {"connection": "github", "path": "/releases/{+repository}", "body": {"tag": "{@args.tag}"}}
+    tool = {"name": "release", "description": "Releases.", "parameters": {"type": "object"}, "call": release}
+    releases = {"name": "releases", "action": "agent", "tools": [tool | {"maxCalls": 1, "requireApproval": True}]}
+    releases |= {"approvals": {"channel": "telegram", "to": -100, "approvers": [APPROVER]}}
+    clicks = {"name": "clicks", "provider": "telegram", "secret": TELEGRAM_SECRET, "events": []}
+    mappings = [pushes, github, review, releases, clicks]
     issues = {"name": "issues", "url": f"{receiver}/issues", "events": ["github.*"]}
     balanced = {"provider": "openai", "model": "scripted", "baseUrl": model, "apiKey": MODEL_KEY}
     smart = balanced | {"model": "retired", "headers": {"api-key": MODEL_KEY}, "fallback": "balanced"}
     return {
         "webhooks": {"enabled": True, "token": TOKEN, "callbackSecret": SIGNING_SECRET, "mappings": mappings},
         "connections": {"github": {"baseUrl": f"{receiver}/github", "auth": {"bearer": GITHUB_TOKEN}}},
+        "channels": {"telegram": {"botToken": "1:stack", "baseUrl": receiver}},
         "models": {"balanced": balanced | {"price": {"input": 1, "output": 2}}, "smart": smart},
         "agent": {"dailyTokenBudget": 1_000_000},
         "endpoints": [issues | {"format": "standard", "secret": SIGNING_SECRET}],

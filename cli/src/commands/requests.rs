@@ -17,9 +17,13 @@ const LIST: &[Column] = &[
 
 const MORE: &[Column] = &[
     ("run", |request| text(&request["runId"])),
-    ("tool", |request| text(&request["call"]["name"])),
-    ("arguments", |request| text(&request["call"]["arguments"])),
+    ("tool", |request| {
+        text(Some(&request["tool"]).filter(|tool| tool.is_string()).unwrap_or(&request["call"]["name"]))
+    }),
     ("expires", |request| time(&request["expiresAt"])),
+    ("resolved", |request| time(&request["resolvedAt"])),
+    ("resolved by", |request| text(&request["resolvedBy"])),
+    ("resolved via", |request| text(&request["resolvedVia"])),
     ("resolution", |request| text(&request["resolutionPayload"])),
 ];
 
@@ -62,7 +66,10 @@ pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Res
         }
         Verb::Show { id } => {
             let request = client.get(&["requests", &id]).await?;
-            remote.print(&request, |request| output::fields(&[LIST, MORE].concat(), request));
+            remote.print(&request, |request| {
+                output::fields(&[LIST, MORE].concat(), request);
+                output::section("Arguments", &text(request.get("exactText").unwrap_or(&request["call"]["arguments"])));
+            });
             return Ok(());
         }
         Verb::Approve { id } => ("Approved", resolve(&client, &id, json!({"confirmed": true})).await?),

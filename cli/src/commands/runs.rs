@@ -160,7 +160,8 @@ fn step(step: &Value) -> String {
         _ => (&step["model"], format!("calls {}", calls.join(", "))),
     };
     let to_mend = items(&step["errors"]).iter().map(|error| format!("asked to mend: {}", text(error)));
-    let notes = to_mend.chain(items(&step["notes"]).iter().map(text));
+    let fixed = step.get("fixed").map(|fixed| format!("from the verified call: {}", one_line(&text(fixed))));
+    let notes = to_mend.chain(fixed).chain(items(&step["notes"]).iter().map(text));
     let notes: String = notes.map(|note| format!("\n  {}", note.replace('\n', " "))).collect();
     format!("{} {} ({}): {}{notes}", text(&step["type"]), text(name), took(&step["durationMs"]), one_line(&said))
 }

@@ -76,7 +76,7 @@ interface Reply {
 
 type Step = { at: number; durationMs: number } & (
   | ({ type: "model" | "repair"; errors?: string[] } & Reply)
-  | { type: "tool"; name: string; result: string; isError: boolean }
+  | { type: "tool"; name: string; result: string; isError: boolean; tool?: string; fixed?: Values }
   | { type: "call"; name: string; summary: string }
   | { type: "log"; lines: string[] }
 );
@@ -198,10 +198,34 @@ interface Approval {
   type: "confirmation" | "text_input";
   title: string;
   call: ToolCall;
+  tool: string | null;
+  exactText: string;
   status: string;
   resolutionPayload: unknown;
+  resolvedBy: string | null;
+  resolvedVia: string | null;
+  resolvedAt: number | null;
   createdAt: number;
   expiresAt: number;
+}
+
+interface Reach {
+  name: string;
+  call: string | null;
+  readOnly: boolean | null;
+  pin: Values;
+  maxCalls: number | null;
+  requireApproval: boolean;
+}
+
+interface Authority {
+  hook: string;
+  startedBy: string;
+  listsTools: boolean;
+  tools: Reach[];
+  connections: string[];
+  approvals: { channel: string; to: string | number; approvers: (string | number)[] } | null;
+  warnings: string[];
 }
 
 interface Refusal {

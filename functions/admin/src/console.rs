@@ -66,6 +66,7 @@ const SCRIPTS: &[(&str, &str)] = embedded![
     "lib/trace.js",
     "lib/ui.js",
     "pages/approvals.js",
+    "pages/authority.js",
     "pages/automation.js",
     "pages/automations.js",
     "pages/connection-editor.js",

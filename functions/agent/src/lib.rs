@@ -40,5 +40,8 @@ pub async fn invoke(gateway: &Gateway, invocation: Invocation) -> Result<Answer>
         Invocation::CheckHandler { source } => {
             check_handler(source).await.map_or_else(Answer::Refused, |()| Answer::Handled(Handled::Done))
         }
+        Invocation::ListTools { config } => {
+            Answer::Tools(tools::survey(gateway, config.org(), &config.open(&gateway.vault)?).await)
+        }
     })
 }

@@ -8,7 +8,7 @@ use hookgate_core::records::step::{Action, Step, ToolCall};
 
 use crate::model::{Inquiry, Round};
 use crate::session::{Session, Stop};
-use crate::tools::Toolbox;
+use crate::tools::{Reader, Toolbox};
 
 const MOST_MODEL_CALLS: usize = 20;
 const MOST_TOOL_CALLS: usize = 80;
@@ -53,7 +53,7 @@ impl Turn {
         self.inquiry.prompt.tools = tools.definitions();
         loop {
             let (steps, began) = (&session.steps[self.first_step..], session.gateway.clock.now());
-            let action = match next(steps) {
+            match next(steps) {
                 Next::Answer(text) => return Ok(text.to_owned()),
                 Next::GiveUp(limit) => {
                     return Err(Stop::failed(
@@ -61,16 +61,13 @@ impl Turn {
                         format!("the turn reached its limit of {limit} with no answer"),
                     ));
                 }
-                Next::Call(call) => {
-                    let call = call.clone();
-                    Action::Tool(tools.call(session, &call).await?)
-                }
+                Next::Call(call) => Box::pin(tools.call(session, &call.clone(), Reader::Model)).await?,
                 Next::AskModel => {
                     self.inquiry.prompt.rounds = rounds(steps);
-                    Action::Model(self.inquiry.ask(session).await?)
+                    let reply = self.inquiry.ask(session).await?;
+                    session.record(began, Action::Model(reply)).await?;
                 }
-            };
-            session.record(began, action).await?;
+            }
         }
     }
 }

@@ -10,7 +10,6 @@ use hookgate_core::flow::link::Link;
 use hookgate_core::platform::credential::CallError;
 use hookgate_core::platform::egress::{Outbound, Reply, retry_after};
 use hookgate_core::records::delivery::Attempt;
-use http::HeaderMap;
 
 use crate::attempt::Sent;
 use crate::retry::Outcome;
@@ -22,16 +21,8 @@ const REPLY_LIMIT: usize = 256 << 10;
 /// `secrets` are those in the request itself.
 pub async fn send(link: &Link<'_>, request: &Rendered, secrets: &[Secret]) -> Sent {
     let gateway = link.gateway;
-    let outbound = Outbound {
-        method: request.method.parse().unwrap_or(http::Method::POST),
-        url: request.path.clone(),
-        headers: HeaderMap::new(),
-        body: request.body.clone().into(),
-        timeout: TIMEOUT,
-        reply_limit: REPLY_LIMIT,
-    };
     let (attempt, reply) =
-        Attempt::of(gateway, link.send(outbound.with_headers(request.headers.clone())), secrets).await;
+        Attempt::of(gateway, link.send(Outbound::of_call(request, TIMEOUT, REPLY_LIMIT)), secrets).await;
     if let Err(CallError::Unaddressed(why)) = reply {
         return Sent::nowhere(gateway, why);
     }

@@ -20,6 +20,7 @@ use serde_json::json;
 
 use crate::attempt::Sent;
 use crate::message::Message;
+use crate::message::request::{Shown, show};
 use crate::retry::{Schedule, Verdict, judge};
 use crate::{Courier, attempt, call, health, text, wire};
 
@@ -28,7 +29,7 @@ pub enum Tried {
     Sent(Attempt, Verdict),
     /// There is nobody to send it to.
     Dropped(DeadReason),
-    /// The endpoint's rate limit is used up until then.
+    /// It cannot go before then, as when its endpoint's rate limit is used up.
     Deferred(Timestamp),
 }
 
@@ -97,6 +98,12 @@ impl Courier {
             {
                 Some(call::send(&gateway.link(org, connection, *installation), request, secrets).await)
             }
+            Target::Request { request, message, .. } => match show(gateway, config, (org, id), request, message).await?
+            {
+                Shown::Sent(sent) => Some(*sent),
+                Shown::NotBefore(time) => return Ok(Tried::Deferred(time)),
+                Shown::Nowhere => None,
+            },
             Target::Nowhere { why, .. } => Some(Sent::nowhere(gateway, why)),
             _ => None,
         };

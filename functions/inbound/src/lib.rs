@@ -4,6 +4,7 @@ mod accept;
 mod automation;
 mod builtin;
 mod call;
+mod click;
 mod dialect;
 mod error;
 mod health;

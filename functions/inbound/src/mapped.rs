@@ -9,7 +9,7 @@ use hookgate_core::flow::accept::Emitted;
 use hookgate_core::payload::body::Body;
 use hookgate_core::payload::template::Sources;
 use hookgate_core::platform::web;
-use hookgate_core::provider::{Dialect, Signed};
+use hookgate_core::provider::{Click, Dialect, Signed};
 use hookgate_core::records::Key;
 use hookgate_core::records::arrival::Content;
 use hookgate_core::records::event::Event;
@@ -21,7 +21,7 @@ use serde_json::json;
 use crate::call::Call;
 use crate::dialect::Ack;
 use crate::error::HookError;
-use crate::{accept, dialect};
+use crate::{accept, click, dialect};
 
 pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) -> Result<Response, HookError> {
     let dialect = mapping.preset().map_or(Dialect::Plain, |preset| preset.dialect);
@@ -49,6 +49,9 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
     };
     if let Some(reply) = secret.and_then(|secret| dialect::handshake(dialect, secret, &body.value)) {
         return Ok(reply);
+    }
+    if let Some((app, clicked)) = mapping.way_back().and_then(|way| Some((way.app, Click::of(way.app, &body.value)?))) {
+        return Ok(click::receive(&call, app, &clicked, &body.value).await?);
     }
 
     let Reading { event, delivery_id, ignored_by } = mapping.read_under(call.config, headers, &body.value);

@@ -25,3 +25,11 @@ pub(crate) fn unquoted(expression: &str) -> impl Iterator<Item = (usize, char)> 
         false
     })
 }
+
+/// Whether `pattern`, in which `*` is any run of characters, is the whole of `name`.
+pub fn fits(pattern: &str, name: &str) -> bool {
+    let Some((start, rest)) = pattern.split_once('*') else { return pattern == name };
+    let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
+    let inside = name.strip_prefix(start).and_then(|name| name.strip_suffix(end));
+    inside.and_then(|inside| middle.split('*').try_fold(inside, |left, part| Some(left.split_once(part)?.1))).is_some()
+}

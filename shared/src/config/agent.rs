@@ -1,4 +1,4 @@
-//! The agent's part of the config: tools, memory presets and chat channels.
+//! The agent's part of the config: its settings, MCP servers and memory presets.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,14 +6,14 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Config, check_each, check_filled, check_headers, check_url};
+use super::{Approvals, Config, check_each, check_headers, check_url};
 use crate::Invalid;
 use crate::base::address::Allowed;
 use crate::base::clock::days;
 use crate::base::id::check_name;
 use crate::base::json::keywords;
 use crate::base::secret::Secret;
-use crate::provider::App;
+use crate::base::text::fits;
 
 pub(super) const MOST_INSTRUCTION_BYTES: usize = 32 << 10;
 
@@ -35,6 +35,9 @@ pub struct Agent {
     /// Whether a run that nobody waits for gets the `ask_user` tool. If omitted, it does wherever its model allows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ask_user: Option<bool>,
+    /// Where requests are posted, for every hook that does not say.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub approvals: Option<Approvals>,
     pub mcp_servers: Vec<McpServer>,
 }
 
@@ -60,6 +63,10 @@ impl Agent {
             "requestTimeoutSeconds",
         )?;
         Invalid::unless_in(self.retry_for_seconds.map(u64::from), 0..=days(14).as_secs(), "retryForSeconds")?;
+        self.approvals
+            .iter()
+            .try_for_each(|approvals| approvals.check(config))
+            .map_err(|error| error.within("approvals"))?;
         check_each(
             "mcpServers",
             &self.mcp_servers,
@@ -81,20 +88,34 @@ pub struct McpServer {
     pub connection: Option<String>,
     #[serde(default)]
     pub headers: BTreeMap<String, Secret>,
-    /// The tools that the agent may use; `*` for all.
+    /// The most that any hook may use; `*` for all.
     pub tools: Vec<String>,
-    /// Those that wait for a person's yes; `*` for all.
+    /// Those that wait for a person's yes. A `*` is any run of characters.
     #[serde(default)]
     pub require_approval: Vec<String>,
 }
 
 impl McpServer {
     pub fn allows(&self, tool: &str) -> bool {
-        self.tools.iter().any(|name| name == "*" || name == tool)
+        self.allows_all() || self.tools.iter().any(|name| name == tool)
+    }
+
+    pub fn allows_all(&self) -> bool {
+        self.tools.iter().any(|name| name == "*")
+    }
+
+    /// Whether `pattern` can cover a tool that it allows.
+    pub(super) fn may_have(&self, pattern: &str) -> bool {
+        self.allows_all() || self.tools.iter().any(|name| fits(pattern, name))
     }
 
     pub fn needs_approval(&self, tool: &str) -> bool {
-        self.require_approval.iter().any(|name| name == "*" || name == tool)
+        self.require_approval.iter().any(|pattern| fits(pattern, tool))
+    }
+
+    /// What a hook's `tools` calls its `tool`.
+    pub fn full_name(&self, tool: &str) -> String {
+        format!("{}.{tool}", self.name)
     }
 
     fn check(&self, config: &Config, allowed: &Allowed) -> Result<(), Invalid> {
@@ -107,7 +128,7 @@ impl McpServer {
             Invalid::unless(connection.url(&self.url).is_ok(), "url", why)?;
         }
         // A misspelt name here would let the real tool run with no approval.
-        if let Some(stray) = self.require_approval.iter().find(|name| *name != "*" && !self.allows(name)) {
+        if let Some(stray) = self.require_approval.iter().find(|name| *name != "*" && !self.may_have(name)) {
             return Err(Invalid::new("requireApproval", format_args!("`{stray}` is not in tools")));
         }
         check_headers(&self.headers, "headers")?;
@@ -142,50 +163,5 @@ impl MemoryPreset {
             Self::ResearchAnalyst => Some((3600, days(21))),
             Self::OpsSupport => Some((2800, days(21))),
         }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
-#[serde(remote = "Self", rename_all = "lowercase")]
-pub enum Channel {
-    Telegram,
-    Slack,
-    Discord,
-}
-
-keywords!(Channel);
-
-impl From<Channel> for App {
-    fn from(channel: Channel) -> Self {
-        match channel {
-            Channel::Telegram => Self::Telegram,
-            Channel::Slack => Self::Slack,
-            Channel::Discord => Self::Discord,
-        }
-    }
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct ChannelConfig {
-    /// Slack's commands and Discord's interactions are answered without one.
-    #[serde(default, skip_serializing_if = "Secret::is_empty")]
-    pub bot_token: Secret,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub base_url: Option<String>,
-}
-
-impl ChannelConfig {
-    pub fn token(&self) -> Option<&Secret> {
-        Some(&self.bot_token).filter(|token| !token.is_empty())
-    }
-
-    pub(super) fn check(&self, channel: Channel, allowed: &Allowed) -> Result<(), Invalid> {
-        let may_lack_token = channel != Channel::Telegram && self.base_url.is_some();
-        Invalid::unless(self.token().is_some() || may_lack_token, "botToken", "is required")?;
-        check_filled(self.token(), "botToken")?;
-        let plain = self.bot_token.expose().bytes().all(|byte| byte.is_ascii_graphic() && !b"/?#".contains(&byte));
-        Invalid::unless(plain, "botToken", "must hold no spaces, line breaks, `/`, `?` or `#`")?;
-        check_url(allowed, self.base_url.as_ref(), "baseUrl")
     }
 }

@@ -75,7 +75,7 @@ impl Call {
         Ok(Rendered { method: self.method(), path: path.unwrap_or_default(), headers, body })
     }
 
-    pub(super) fn templates(&self) -> impl Iterator<Item = &Template> {
+    pub fn templates(&self) -> impl Iterator<Item = &Template> {
         let body = self.body.iter().flat_map(JsonTemplate::templates);
         self.path.iter().map(PathTemplate::template).chain(self.headers.values()).chain(body)
     }

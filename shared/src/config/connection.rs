@@ -90,7 +90,7 @@ pub struct GithubApp {
 #[serde(untagged, expecting = "must be a string or a whole number")]
 pub enum Identifier {
     Text(String),
-    Number(u64),
+    Number(i64),
 }
 
 impl std::fmt::Display for Identifier {

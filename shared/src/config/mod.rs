@@ -1,7 +1,10 @@
 //! An organization's config: its types, its checks and its secrets. It knows of no record and no store.
 
 mod agent;
+mod approvals;
+pub mod authority;
 mod call;
+mod channel;
 mod connection;
 mod endpoint;
 mod mapping;
@@ -10,6 +13,7 @@ mod options;
 mod pipeline;
 mod reply;
 mod secrets;
+pub mod tools;
 mod warnings;
 
 use std::collections::{BTreeMap, HashSet};
@@ -18,13 +22,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-pub use self::agent::{Agent, Channel, ChannelConfig, McpServer, MemoryPreset};
+pub use self::agent::{Agent, McpServer, MemoryPreset};
+pub use self::approvals::Approvals;
 pub use self::call::{Call, Rendered};
+pub use self::channel::{Channel, ChannelConfig, Recipient};
 pub use self::connection::{Auth, Connection, GithubApp, Identifier, Oauth2};
 pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy};
 pub use self::mapping::{AuthMode, Handler, HeaderFate, HookAction, MOST_HANDLER_BYTES, Mapping, Reading, Secrets};
 pub use self::model::{Model, ModelProvider, NoModel, Price, ReasoningEffort, Tier};
-pub use self::options::{Deliver, Recipient, RunOptions};
+pub use self::options::{Deliver, RunOptions};
 pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode, Resource};
 pub use self::reply::Reply;
 use crate::Invalid;
@@ -130,6 +136,11 @@ impl Config {
                 format_args!("there is no connection `{name}`; add connections.{name}, with its baseUrl and auth"),
             )
         })
+    }
+
+    /// Those of `mapping`, or else the agent's.
+    pub fn approvals<'a>(&'a self, mapping: Option<&'a Mapping>) -> Option<&'a Approvals> {
+        mapping.and_then(|mapping| mapping.approvals.as_ref()).or(self.agent.approvals.as_ref())
     }
 
     /// The settings of the chat app, if `app` is one and has any.

@@ -5,14 +5,11 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::agent::MOST_INSTRUCTION_BYTES;
-use super::{Channel, Config, MOST_TIMEOUT_SECONDS, MemoryPreset, Tier, check_url};
+use super::{Channel, Config, MOST_TIMEOUT_SECONDS, MemoryPreset, Recipient, Tier, check_url};
 use crate::Invalid;
 use crate::base::address::Allowed;
 use crate::base::id::UserId;
-use crate::base::json::name_of;
 use crate::payload::schema::Schema;
-use crate::payload::template::{Filling, Template};
-use crate::provider::Place;
 
 const MOST_METADATA_BYTES: usize = 32 << 10;
 
@@ -49,43 +46,6 @@ pub enum Deliver {
         #[serde(deserialize_with = "text_or_number")]
         to: Option<String>,
     },
-}
-
-/// A conversation in a chat app.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Recipient {
-    pub channel: Channel,
-    /// A template.
-    pub to: String,
-}
-
-impl Recipient {
-    pub fn template(&self) -> Result<Template, Invalid> {
-        Template::try_from(self.to.clone()).map_err(|error| error.within("to"))
-    }
-
-    pub fn place(&self, filling: Filling<'_>) -> Result<Place, Invalid> {
-        let to = self.template()?.name(filling).map_err(|error| error.within("to"))?;
-        self.check_id(&to).map(|()| Place::new(self.channel.into(), Some(to)))
-    }
-
-    fn check(&self, config: &Config) -> Result<(), Invalid> {
-        let name = name_of(&self.channel);
-        let has_token = config.channels.get(&self.channel).is_some_and(|channel| channel.token().is_some());
-        Invalid::unless(
-            has_token,
-            "channel",
-            format_args!("`{name}` is not configured; set channels.{name}.botToken"),
-        )?;
-        if self.template()?.has_placeholders() { Ok(()) } else { self.check_id(&self.to) }
-    }
-
-    fn check_id(&self, id: &str) -> Result<(), Invalid> {
-        // Discord's goes in a URL's path.
-        let others: &[u8] = if self.channel == Channel::Discord { b"" } else { b"@#_-.:" };
-        let is_plain = id.bytes().all(|byte| byte.is_ascii_alphanumeric() || others.contains(&byte));
-        Invalid::unless(is_plain && (1..=100).contains(&id.len()), "to", "must be the id of a chat or channel")
-    }
 }
 
 /// Telegram's chat ids are numbers.

@@ -2,12 +2,13 @@
 
 use serde_json::{Map, Value};
 
-use super::{Auth, Call, Config, HookAction, Mapping, ModelProvider};
+use super::tools::Permits;
+use super::{Approvals, Auth, Call, Config, HookAction, Mapping, ModelProvider};
 use crate::base::json::{self, name_of};
 use crate::base::text::clip;
 use crate::payload::event_type::any_covers;
 use crate::payload::template::{JsonTemplate, Template};
-use crate::provider::{COMMENT_MARK, Provider};
+use crate::provider::{App, COMMENT_MARK, Provider};
 
 const MOST_UNREAD_KEYS: usize = 20;
 
@@ -41,6 +42,15 @@ impl Config {
         {
             warnings.push("callbacks go out unsigned; set webhooks.callbackSecret".to_owned());
         }
+        warnings.extend(self.unheard(self.agent.approvals.as_ref()).map(|doubt| format!("agent.approvals {doubt}")));
+        for server in &self.agent.mcp_servers {
+            for name in server.tools.iter().filter(|name| name.contains('*') && *name != "*") {
+                warnings.push(format!(
+                    "`{name}` in the tools of the MCP server {} is a name, not a pattern; write \"*\" there, and the pattern in a hook's `tools`",
+                    server.name
+                ));
+            }
+        }
         for (name, connection) in &self.connections {
             if let Some(Auth::Bearer(secret) | Auth::Header { value: secret, .. }) = &connection.auth
                 && !secret.can_be_scrubbed()
@@ -64,23 +74,38 @@ impl Config {
         }
         warnings
     }
+
+    /// What is wrong, if no click on the buttons of `approvals` can come back.
+    fn unheard(&self, approvals: Option<&Approvals>) -> Option<String> {
+        let app = App::from(approvals?.channel);
+        let is_heard = self.webhooks.mappings.iter().filter_map(Mapping::way_back).any(|way| way.app == app);
+        (!is_heard)
+            .then(|| format!("posts buttons whose clicks no hook takes; add one with provider: {}", name_of(&app)))
+    }
 }
 
 impl Mapping {
     /// Each goes on from "the hook <name>".
     fn doubts(&self, config: &Config) -> Vec<String> {
-        let asks_model = matches!(self.action, HookAction::Wake | HookAction::Agent);
+        let asks_model = self.starts_runs() && self.action != HookAction::Handler;
         let no_model = config.model(self.model.unwrap_or_default()).err().filter(|_| asks_model);
         let mut doubts: Vec<_> = no_model.iter().map(|error| format!("answers 503: {error}")).collect();
         for (key, text) in self.templates().filter_map(|(key, template)| Some((key, template.stray_bars()?))) {
             doubts.push(format!("reads `{{{text}}}` in {key} as one key, since a side of its || is not valid"));
         }
-        for key in self.reply_calls().iter().filter_map(|call| call.body.as_ref()?.unquoted_placeholder()) {
-            doubts.push(format!(
-                "sends {{\"{key}\": null}} in a reply; if that is meant as a placeholder, write \"{{{key}}}\" in quotes"
-            ));
+        let tools =
+            Permits(self.tools.as_ref()).grants().filter_map(|grant| Some((&*grant.name, grant.call.as_ref()?)));
+        for (place, call) in self.reply_calls().iter().map(|call| ("a reply", call)).chain(tools) {
+            doubts.extend(call.body.as_ref().and_then(JsonTemplate::unquoted_placeholder).map(|key| {
+                format!("sends {{\"{key}\": null}} in {place}; if that is meant as a placeholder, write \"{{{key}}}\" in quotes")
+            }));
         }
+        doubts.extend(config.unheard(self.approvals.as_ref()));
         let rules = [
+            (
+                self.starts_runs() && self.tools.is_none() && !config.agent.mcp_servers.is_empty(),
+                "has every tool of every MCP server; list what it needs in `tools`, or write tools: []",
+            ),
             (
                 asks_model && self.keep_body == Some(false) && Template::gives_body(self.message_template.as_ref()),
                 "has keepBody: false, but its chat keeps the whole body as the message; set a messageTemplate",

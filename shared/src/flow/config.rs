@@ -6,7 +6,9 @@ use std::time::Duration;
 use crate::base::cache::FRESH;
 use crate::base::clock::Timestamp;
 use crate::base::id::OrgId;
-use crate::config::Config;
+use crate::config::authority::Listings;
+use crate::config::{Config, McpServer};
+use crate::platform::invoke::{Answer, Invocation};
 use crate::records::config::{ConfigRecord, Source};
 use crate::records::{Revision, Stored};
 use crate::{Gateway, Result};
@@ -44,6 +46,26 @@ impl Gateway {
         let config = Arc::new(record.map(|record| record.open(&self.vault)).transpose()?.unwrap_or_default());
         self.config_cache().insert(org.clone(), read_at, config.clone());
         Ok(config)
+    }
+
+    /// Has the `agent` function ask the `wanted` MCP servers of `config`, which need not be stored, for their tools.
+    pub async fn listings(&self, org: &OrgId, config: &Config, wanted: impl Fn(&McpServer) -> bool) -> Listings {
+        let mut part = Config { connections: config.connections.clone(), ..Config::default() };
+        part.agent.mcp_servers.extend(config.agent.mcp_servers.iter().filter(|server| wanted(server)).cloned());
+        if part.agent.mcp_servers.is_empty() {
+            return Listings::new();
+        }
+        let ask = async {
+            let config = Box::new(ConfigRecord::seal(&self.vault, org, part, Source::default())?);
+            self.invoker.invoke(self, Invocation::ListTools { config }).await
+        };
+        match ask.await {
+            Ok(Answer::Tools(listings)) => listings,
+            answer => {
+                tracing::warn!(?answer, "the MCP servers were not asked for their tools");
+                Listings::new()
+            }
+        }
     }
 
     /// Replaces the config that was read at `read`. `config` must have been through [`Config::succeeding`].

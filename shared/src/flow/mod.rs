@@ -9,6 +9,6 @@ pub mod lease;
 pub mod link;
 mod publish;
 pub mod repeat;
-mod request;
+pub mod request;
 pub mod stop;
 pub mod waiting;

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use serde_json::Value;
 use unicode_normalization::char::{decompose_compatible, is_combining_mark};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
@@ -66,6 +67,31 @@ fn is_plain(character: char) -> bool {
 fn is_invisible(character: char) -> bool {
     matches!(character, '\u{AD}' | '\u{61C}' | '\u{180E}' | '\u{200B}' | '\u{200E}' | '\u{200F}' | '\u{202A}'..='\u{202E}'
         | '\u{2060}'..='\u{206F}' | '\u{FEFF}' | '\u{FFF9}'..='\u{FFFB}' | '\u{E0000}'..='\u{E001F}')
+}
+
+/// `value` as JSON for a person who must see all of it: a character that hides or reorders text stands as its escape.
+pub fn legible(value: &Value) -> String {
+    // Behind another character, Rust escapes just what it takes for unprintable.
+    let is_printed = |character: char| format!("a{character}").escape_debug().count() == 2;
+    let is_blank = |character: char| {
+        matches!(character, '\u{34F}' | '\u{115F}' | '\u{1160}' | '\u{17B4}' | '\u{17B5}' | '\u{180B}'..='\u{180F}' | '\u{2800}'
+            | '\u{3164}' | '\u{FE00}'..='\u{FE0F}' | '\u{FFA0}' | '\u{E0100}'..='\u{E01EF}')
+    };
+    let mut shown = String::new();
+    for character in format!("{value:#}").chars() {
+        if is_plain(character) && (character.is_ascii() || (is_printed(character) && !is_blank(character))) {
+            shown.push(character);
+        } else {
+            shown.extend(character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
+        }
+    }
+    shown
+}
+
+/// What is left of a name once case, width, accents and separators are taken out, as servers that are lenient do.
+pub fn gist(name: &str) -> String {
+    let letters = name.nfkd().flat_map(char::to_uppercase).flat_map(char::to_lowercase);
+    letters.filter(|letter| is_letter(*letter)).collect()
 }
 
 /// Cleans `text` and puts it between the markers, which it then cannot imitate.

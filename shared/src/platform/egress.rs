@@ -17,6 +17,7 @@ use crate::base::clock::{DAY, Timestamp};
 use crate::base::error::chain;
 use crate::base::headers::check_header;
 use crate::base::secret::Secret;
+use crate::config::Rendered;
 use crate::payload::body;
 use crate::provider::signing;
 
@@ -56,6 +57,14 @@ impl Outbound {
         let headers =
             HeaderMap::from_iter([(http::header::CONTENT_TYPE, HeaderValue::from_static("application/json"))]);
         Self { method: Method::POST, url: url.to_owned(), headers, body: body.into(), timeout, reply_limit }
+    }
+
+    /// For a connection's link, which makes a URL of the call's path.
+    pub fn of_call(call: &Rendered, timeout: Duration, reply_limit: usize) -> Self {
+        let (method, url) = (call.method.parse().unwrap_or(Method::POST), call.path.clone());
+        let outbound =
+            Self { method, url, headers: HeaderMap::new(), body: call.body.clone().into(), timeout, reply_limit };
+        outbound.with_headers(call.headers.clone())
     }
 
     /// Adds the headers of Standard Webhooks, for the message `id`.

@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::queue::Handled;
 use crate::base::id::{OrgId, RunId};
+use crate::config::authority::Listings;
+use crate::records::config::ConfigRecord;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(tag = "invocation", rename_all = "camelCase")]
@@ -12,6 +14,8 @@ pub enum Invocation {
     Run { org: OrgId, id: RunId },
     /// Compile a handler without running it.
     CheckHandler { source: String },
+    /// Ask each MCP server of a config for its tools.
+    ListTools { config: Box<ConfigRecord> },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,4 +24,5 @@ pub enum Answer {
     Handled(Handled),
     /// The handler's syntax error, with its line.
     Refused(String),
+    Tools(Listings),
 }

@@ -1,6 +1,7 @@
 //! What providers send: how they sign, where their delivery id and event type are, and where answers go.
 //! It knows of no config and no record.
 
+mod click;
 mod headers;
 mod presets;
 mod scheme;
@@ -13,6 +14,7 @@ mod way_back;
 use http::HeaderMap;
 use serde_json::Value;
 
+pub use self::click::{Button, Click, Posted};
 pub use self::presets::Provider;
 pub use self::scheme::{Algorithm, Encoding, KeyFormat, Scheme};
 pub use self::signed_text::Signed;

@@ -192,7 +192,7 @@ fn has_mark(comment: &Value) -> bool {
 }
 
 /// The first id at one of `pointers`.
-fn id(body: &Value, pointers: &[&str]) -> Option<String> {
+pub(super) fn id(body: &Value, pointers: &[&str]) -> Option<String> {
     let text = |value: &Value| value.as_str().map(str::to_owned).or_else(|| Some(value.as_number()?.to_string()));
     pointers.iter().filter_map(|pointer| text(body.pointer(pointer)?)).find(|text| is_id(text))
 }

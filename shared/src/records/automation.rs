@@ -4,9 +4,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Key, Range, Record};
+use crate::Invalid;
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, OrgId};
 use crate::base::secret::Digest;
+use crate::config::tools::Tools;
 
 /// Where automations are fired.
 pub const ROUTE_PREFIX: &str = "/_centraid-hook";
@@ -22,6 +24,9 @@ pub struct Automation {
     /// Whether a key with `manage` saved it as it stands. Until one does, its `connections` have no effect.
     #[serde(default)]
     pub saved_with_manage: bool,
+    /// Whether it had `tools` when a key with `manage` last saved it. No other key can then give it more.
+    #[serde(default)]
+    pub was_confined: bool,
     pub created_at: Timestamp,
     pub updated_at: Timestamp,
 }
@@ -64,6 +69,24 @@ impl Automation {
     pub fn connections(&self) -> Vec<String> {
         let listed = self.manifest.get("connections").and_then(Value::as_array).into_iter().flatten();
         listed.filter_map(Value::as_str).map(str::to_owned).collect()
+    }
+
+    pub fn connections_in_force(&self) -> Vec<String> {
+        if self.saved_with_manage { self.connections() } else { Vec::new() }
+    }
+
+    /// The manifest's `tools`, if it has any.
+    pub fn tools(&self) -> Option<Result<Tools, Invalid>> {
+        self.manifest.get("tools").filter(|tools| !tools.is_null()).map(Tools::read)
+    }
+
+    /// An author's list can only take tools away. One that cannot be read may be older than the key's meaning.
+    pub fn tools_in_force(&self) -> Option<Tools> {
+        match self.tools() {
+            listed if self.saved_with_manage => listed.map(Result::unwrap_or_default),
+            _ if self.was_confined => Some(Tools::default()),
+            listed => listed?.ok().map(Tools::without_calls),
+        }
     }
 
     /// The chat whose lease keeps the automation to one run at a time.

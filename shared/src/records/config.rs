@@ -27,6 +27,10 @@ pub struct ConfigRecord {
 }
 
 impl ConfigRecord {
+    pub fn org(&self) -> &OrgId {
+        &self.org
+    }
+
     pub fn key_of(org: &OrgId) -> Key {
         Key::new(format_args!("{org}#config"), "config")
     }

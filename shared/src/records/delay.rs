@@ -34,7 +34,7 @@ pub enum Prospect {
     Unknown,
     /// The model asked for this wait.
     NotBefore(Timestamp),
-    /// A budget starts afresh then, and may be raised sooner.
+    /// It is worth a try by then, as when a budget starts afresh, and may end sooner.
     AtTheLatest(Timestamp),
 }
 

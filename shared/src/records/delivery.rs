@@ -11,11 +11,11 @@ use super::event::Event;
 use super::job::{Job, Task};
 use super::{Changes, Key, Listing, RETENTION, Range, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
-use crate::base::id::{DeliveryId, EndpointId, EventId, OrgId};
+use crate::base::id::{DeliveryId, EndpointId, EventId, OrgId, RequestId};
 use crate::base::json::{keywords, name_of};
 use crate::base::secret::Secret;
 use crate::config::{Recipient, Rendered};
-use crate::provider::Place;
+use crate::provider::{Place, Posted};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Delivery {
@@ -69,6 +69,13 @@ pub enum Target {
         installation: Option<u64>,
         /// The arrival's secret fields, which the request may hold.
         secrets: Vec<Secret>,
+    },
+    /// Makes a message show a request as it stands.
+    Request {
+        request: RequestId,
+        place: Place,
+        /// The message, once it is known.
+        message: Option<Posted>,
     },
     /// A message or call whose address could not be made. It dies at its first attempt.
     Nowhere {
@@ -242,7 +249,7 @@ impl Delivery {
                 url::Url::parse(url).map(|url| url.origin().ascii_serialization()).unwrap_or_default()
             }
             Target::Channel { recipient, .. } => name_of(&recipient.channel),
-            Target::Message { place, .. } => name_of(&place.app),
+            Target::Message { place, .. } | Target::Request { place, .. } => name_of(&place.app),
             Target::Call { connection: name, .. } | Target::Nowhere { meant_for: name, .. } => name.clone(),
             Target::PipelineHook { name, .. } => format!("pipeline {name}"),
         };

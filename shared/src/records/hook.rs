@@ -56,6 +56,7 @@ impl Hook {
             is_typed: mapping.output_schema.is_some(),
             handler: mapping.handler_source().map(str::to_owned),
             connections: mapping.connections.clone().unwrap_or_default(),
+            tools: mapping.tools.clone(),
             reply: mapping.reply.clone(),
             drops_bodies: mapping.keep_body == Some(false),
             ..hook.input
@@ -74,8 +75,14 @@ impl Hook {
         let origin = Origin::new(RunKind::Automation, &automation.name);
         let wording = Wording::Text { fenced: automation.handler.is_none() };
         let hook = Self::new(config, origin, automation.chat(), options, Some(wording));
-        let connections = if automation.saved_with_manage { automation.connections() } else { Vec::new() };
-        Self { input: Input { handler: automation.handler.clone(), connections, ..hook.input }, ..hook }
+        let input = Input {
+            handler: automation.handler.clone(),
+            connections: automation.connections_in_force(),
+            tools: automation.tools_in_force(),
+            is_unvetted: !automation.saved_with_manage,
+            ..hook.input
+        };
+        Self { input, ..hook }
     }
 
     /// Refuses a hook whose run is sure to need a model that `config` lacks.

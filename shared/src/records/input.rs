@@ -9,6 +9,7 @@ use super::arrival::{Arrival, Opened};
 use super::outcome::{Failure, FailureKind};
 use crate::base::json;
 use crate::config::Reply;
+use crate::config::tools::Tools;
 use crate::payload::sanitize::{clean, wrap};
 use crate::payload::template::Template;
 
@@ -40,6 +41,11 @@ pub struct Input {
     /// The connections that the handler may use.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub connections: Vec<String>,
+    /// Without them, it has every tool.
+    pub tools: Option<Tools>,
+    /// The handler may reach tools only through the agent.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_unvetted: bool,
     pub reply: Option<Reply>,
     /// The arrivals' bodies go when the run ends.
     #[serde(skip_serializing_if = "std::ops::Not::not")]

@@ -13,7 +13,7 @@ use super::{Key, Listing, Payload, RETENTION, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
 use crate::base::id::{ChatId, DeliveryId, MessageId, OrgId, RequestId, RunId, UserId, fingerprint};
 use crate::base::json::{keywords, name_of};
-use crate::config::{MemoryPreset, Tier};
+use crate::config::{Config, Mapping, MemoryPreset, Tier};
 pub use crate::released::in_run::*;
 
 pub(crate) const SORT_KEY: &str = "run";
@@ -59,6 +59,11 @@ pub struct Origin {
 impl Origin {
     pub fn new(kind: RunKind, hook: &str) -> Self {
         Self { kind, hook: hook.to_owned(), name: None, event: None, delivery_key: None, replay_of: None }
+    }
+
+    /// The mapping that it came through, as that is now.
+    pub fn mapping<'a>(&self, config: &'a Config) -> Option<&'a Mapping> {
+        config.mapping(&self.hook).filter(|_| !matches!(self.kind, RunKind::Chat | RunKind::Automation))
     }
 }
 
@@ -201,7 +206,12 @@ impl Run {
 
     /// Tells apart what the run causes in each of its lives: as a new run, and after each time that it was resumed.
     pub fn life(&self) -> String {
-        match self.resumptions() {
+        self.life_after(self.resumptions())
+    }
+
+    /// Its [`life`](Self::life) after that many `resumptions`.
+    pub fn life_after(&self, resumptions: u32) -> String {
+        match resumptions {
             0 => self.created.generation(),
             count => format!("{}-{count}", self.created.generation()),
         }

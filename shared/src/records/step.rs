@@ -1,7 +1,7 @@
 //! The steps of a run. Each is stored as it completes, and a new worker resumes after the last.
 
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::run::Run;
@@ -122,13 +122,20 @@ pub struct ToolCall {
     pub arguments: Value,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ToolResult {
     pub call_id: String,
     pub name: String,
     pub result: String,
     pub is_error: bool,
+    /// The tool as a hook's `tools` names it. A call that was not made has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tool: Option<String>,
+    /// What the verified call fixed: the pins, and what a call's templates took from it.
+    #[serde(default, skip_serializing_if = "Map::is_empty")]
+    #[schema(value_type = Object)]
+    pub fixed: Map<String, Value>,
 }
 
 impl Step {

@@ -56,7 +56,17 @@ export async function fillWithSamples(gateway, peers) {
   await requestOf((await alert("alert-4822", "payments")).runId);
   await requestOf((await hook("agent", { message: "Deploy the release", name: "Release 2.4" })).runId);
 
-  const lists = ["runs", "events", "deliveries", "approvals", "refusals", "endpoints", "automations", "settings"];
+  const lists = [
+    "runs",
+    "events",
+    "deliveries",
+    "approvals",
+    "authority",
+    "refusals",
+    "endpoints",
+    "automations",
+    "settings",
+  ];
   return {
     overview: "/",
     ...Object.fromEntries(lists.map((name) => [name, `/${name}`])),

@@ -5,6 +5,7 @@ use hookgate_tests::*;
 use serde_json::{Value, json};
 
 use super::{Shell, assert_says};
+use crate::authority::World;
 
 const CONFIG: &str = "\
 webhooks:
@@ -22,6 +23,42 @@ async fn check_lists_the_hooks_and_warns_of_what_cannot_work() {
     shell.write("hookgate.yaml", CONFIG);
     assert_says(&shell.ok(&["check"]).await, &["is valid", "/api/hooks/billing", "stripe", "wake"]);
     assert_says(&shell.json(&["check"]).await["warnings"].to_string(), &["billing answers 503"]);
+}
+
+#[tokio::test]
+async fn check_shows_who_can_start_each_hook_and_what_it_can_touch() {
+    let restart =
+        json!({"name": "ops.restart", "pin": {"service": "{repository.name}"}, "maxCalls": 1, "requireApproval": true});
+    let own = json!({"tools": ["ops.status", restart, "ops.c*"], "approvals": {"channel": "slack", "to": "C1", "approvers": ["U1"]}});
+    let (world, shell) = (World::with(json!({})).await, Shell::offline());
+    shell.write("hookgate.yaml", config(world.config(own, json!({}))).to_string());
+    let ran = shell.run(&["check"]).await;
+    let shown = "
+in
+  started by  anyone who can make github send it an event
+  can touch   ops.status: read-only
+              ops.restart: may write; service is pinned to {repository.name}; at most 1 a run; needs approval
+              ops.comment: may write
+  asks        U1 in slack C1
+";
+    assert_says(
+        &ran.out,
+        &[shown, "slack\n", "can touch   nothing", "agent\n", "webhooks.token", "every tool", "ops.delete_repo"],
+    );
+    assert_eq!((ran.code, ran.err.lines().count()), (Some(0), 1));
+    assert_says(
+        &ran.err,
+        &["warning: the hook in lets strangers' text drive ops.comment, which ops does not mark read-only"],
+    );
+
+    let asked = world.mcp.0.count();
+    assert_says(
+        &shell.json(&["check", "--offline"]).await["warnings"].to_string(),
+        &["ops.c*, ops.status", "was not asked"],
+    );
+    assert_eq!(world.mcp.0.count(), asked);
+    world.mcp.fail("", 503);
+    assert_says(&shell.ok(&["check"]).await, &["ops.c*", "The MCP server ops could not be asked", "503"]);
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! Fails every store and queue call of a flow in turn. The calls are those of a clean run, so new
 //! code is covered as soon as it is written.
 
+use std::cell::Cell;
 use std::time::Duration;
 
 use futures::{StreamExt, stream};
@@ -55,6 +56,12 @@ fn is_allowed_for_a_handler(ended: &Ended) -> bool {
         && ended.census.len() <= 3
 }
 
+/// A worker that dies just as it has noted that it makes a call cannot be told from one that dies during the call.
+fn is_a_call_that_was_only_noted(ended: &Ended, clean: &Ended) -> bool {
+    let mut census = ended.census.clone();
+    census.insert("approved calls".to_owned(), 1) == Some(0) && census == clean.census
+}
+
 async fn survives_every_fault(flow: Flow) {
     let outside = Outside::start().await;
     let clean = play(flow, &outside, Fault::None, 0, true).await;
@@ -65,9 +72,13 @@ async fn survives_every_fault(flow: Flow) {
             && clean.census.keys().all(|kind| !kind.contains("failed") && !kind.contains("dead"))
     );
     println!("{flow:?}: {} calls, ending in {:?}", clean.calls, clean.census);
+    let has_met_that = Cell::new(false);
     let check = async |(at, fault): (usize, Fault)| {
         let ended = play(flow, &outside, fault.clone(), at, true).await;
         assert!(ended.settled, "{fault:?} at call {at}: work stays pending");
+        if fault == Fault::Crash && is_a_call_that_was_only_noted(&ended, &clean) {
+            return assert!(!has_met_that.replace(true), "{fault:?} at call {at} loses the call, and so does another");
+        }
         let is_sound = ended.census == clean.census || (flow == Flow::Automation && is_allowed_for_a_handler(&ended));
         assert!(is_sound, "{fault:?} at call {at}: {:?}, and not {:?}", ended.census, clean.census);
     };
@@ -137,6 +148,16 @@ async fn a_recovery_of_runs_survives_every_fault() {
 #[tokio::test]
 async fn a_recovery_of_missed_events_survives_every_fault() {
     survives_every_fault(Flow::DeliveryRecovery).await;
+}
+
+#[tokio::test]
+async fn posting_a_request_survives_every_fault() {
+    survives_every_fault(Flow::Asking).await;
+}
+
+#[tokio::test]
+async fn a_click_and_its_one_call_survive_every_fault() {
+    survives_every_fault(Flow::Click).await;
 }
 
 #[tokio::test]

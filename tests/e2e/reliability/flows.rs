@@ -7,6 +7,7 @@ use hookgate_tests::*;
 use serde_json::{Value, json};
 
 use crate::agent::calling;
+use crate::authority::buttons::{buttons, click_on};
 use crate::automations::Hook;
 use crate::memory::librarian;
 use crate::recovery::{down, error};
@@ -34,6 +35,10 @@ pub enum Flow {
     RunRecovery,
     /// Recovers the events that an endpoint missed.
     DeliveryRecovery,
+    /// A run parks on an approval, which is posted to Slack.
+    Asking,
+    /// A click approves that call.
+    Click,
 }
 
 /// Its count would be 2 if a worker that takes over read the state again.
@@ -54,6 +59,7 @@ pub type Census = BTreeMap<String, usize>;
 pub struct Outside {
     model: Model,
     mcp: McpServer,
+    apps: Apps,
     pub receiver: Receiver,
 }
 
@@ -66,6 +72,7 @@ impl Outside {
                 Say::Call("lookup", json!({}))
             }
             prompt if prompt.starts_with("fail once") && refused.insert(prompt.to_owned()) => error(401),
+            prompt if prompt.starts_with("restart") => calling(vec![("restart", json!({"for": prompt}))])(asked),
             "use a tool" => calling(vec![("lookup", json!({}))])(asked),
             "think long" if asked.tool_results().is_empty() => {
                 let call = json!({"id": "a", "function": {"name": "nothing"}});
@@ -86,7 +93,12 @@ impl Outside {
             Receiver::answering(
                 move |request| if is_first(request) { http::StatusCode::BAD_GATEWAY } else { http::StatusCode::OK },
             );
-        Self { model: Model::start(script).await, mcp: McpServer::start().await, receiver: receiver.await }
+        Self {
+            model: Model::start(script).await,
+            mcp: McpServer::start().await,
+            apps: Apps::start().await,
+            receiver: receiver.await,
+        }
     }
 }
 
@@ -108,6 +120,11 @@ impl<'a> Scene<'a> {
             Flow::Wake => json!({"endpoints": [endpoint("runs", "run.*")]}),
             Flow::DeliveryRecovery => json!({"endpoints": [merged(endpoint("off", "a"), json!({"active": false}))]}),
             Flow::ToolAndCallback | Flow::RunRecovery => json!({"agent": outside.mcp.config()}),
+            Flow::Asking | Flow::Click => {
+                let approvals = json!({"approvals": {"channel": "slack", "to": "C1", "approvers": ["U1"]}});
+                let agent = json!({"agent": merged(outside.mcp.config(), approvals), "channels": outside.apps.config()["channels"]});
+                merged(agent, hook("slack", json!({"events": []})))
+            }
             Flow::FanOut => {
                 json!({"endpoints": [endpoint("flaky", "a"), merged(endpoint("limited", "a"), json!({"rateLimit": 100}))]})
             }
@@ -145,6 +162,7 @@ impl<'a> Scene<'a> {
         match self.flow {
             Flow::Outage => drop(self.say("down once, first").await.expect(202)),
             Flow::RunRecovery => drop(self.say("fail once").await.expect(202)),
+            Flow::Click => drop(self.say("restart").await.expect(202)),
             Flow::DeliveryRecovery => {
                 tokio::join!(self.gate.publish("a", 1.into()), self.gate.publish("a", 2.into()));
                 self.gate.idle().await;
@@ -158,6 +176,10 @@ impl<'a> Scene<'a> {
     fn say(&self, words: &str) -> Request {
         let message = format!("{words} in scene {}", self.name);
         self.gate.hook("agent", json!({"message": message, "chatId": "one", "callbackUrl": self.outside.receiver.url}))
+    }
+
+    fn posts(&self) -> Vec<Received> {
+        self.outside.apps.posts().into_iter().filter(|post| post.text().contains(&self.name.to_string())).collect()
     }
 
     /// The request that starts the flow. One with the same `key` is a repeat, where the route knows repeats.
@@ -181,6 +203,11 @@ impl<'a> Scene<'a> {
                 "pull_request",
                 merged(pull_request(), json!({"padding": BODY.repeat(10_000)})),
             ),
+            (Flow::Asking, _) => self.say("restart"),
+            (Flow::Click, _) => {
+                let post = self.posts().remove(0);
+                signed(gate, "in", "slack", "", click_on(&post, "U1", &buttons(&post)[0].1))
+            }
             (Flow::Outage, _) => self.say("down once, second"),
             (Flow::RunRecovery, _) => gate.post("/runs/recover", json!({"since": 0})),
             (Flow::DeliveryRecovery, _) => gate.post("/deliveries/recover", json!({"since": 0})),
@@ -202,7 +229,13 @@ impl<'a> Scene<'a> {
             if self.gate.tap.has_crashed() {
                 self.gate = self.gate.twin().await;
             }
-            if self.gate.items().await.iter().all(|item| item.get("work").is_none()) {
+            if self
+                .gate
+                .items()
+                .await
+                .iter()
+                .all(|item| item.get("work").is_none() || item["record"]["status"] == "waiting")
+            {
                 return true;
             }
             self.gate.advance(Duration::from_secs(61)).await;
@@ -226,6 +259,12 @@ impl<'a> Scene<'a> {
             assert_eq!(roles, ["assistant", "user", "assistant", "user"]);
             assert!(chat[1]["content"].as_str().unwrap().contains("second"));
         }
+        if matches!(self.flow, Flow::Asking | Flow::Click) {
+            let calls = self.outside.mcp.calls_with_arguments();
+            let made = calls.iter().filter(|(_, arguments)| arguments.to_string().contains(&self.name.to_string()));
+            census.insert("approved calls".to_owned(), made.count());
+            census.insert("buttons".to_owned(), buttons(&self.posts().pop().unwrap()).len());
+        }
         for item in self.gate.items().await {
             let (kind, record) = (item["sk"]["S"].as_str().unwrap().split(['#', '_']).next().unwrap(), &item["record"]);
             if kind == "delivery" && record["target"]["endpoint"].is_object() {
@@ -247,7 +286,8 @@ impl<'a> Scene<'a> {
             if kind == "event" && self.flow == Flow::DroppedEvent {
                 assert_eq!((&record["dropping"], &record["payload"]), (&json!("done"), &json!("null")));
             }
-            if ["run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic", "line"].contains(&kind)
+            if ["run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic", "line", "request"]
+                .contains(&kind)
             {
                 let state =
                     [&record["status"], &record["outcome"]["failure"]["kind"], &record["stage"]["done"]["error"]]

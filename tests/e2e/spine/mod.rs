@@ -6,7 +6,7 @@ mod checks;
 mod connections;
 mod handlers;
 mod markdown;
-mod recipes;
+pub mod recipes;
 mod replies;
 
 use ed25519_dalek::SigningKey;

@@ -4,9 +4,15 @@ use hookgate_tests::*;
 use serde_json::{Value, json};
 
 use super::{pull_request, settled, signed, slack_event};
+use crate::authority::buttons::{buttons, click_on};
+use crate::authority::{issue, ops_tools};
 use crate::inbound::providers::SECRET;
 
 async fn gate_with(recipe: &str, apps: &Apps, model: &Model) -> Gate {
+    gate_given(recipe, apps, model, &[]).await
+}
+
+async fn gate_given(recipe: &str, apps: &Apps, model: &Model, variables: &[(&str, &str)]) -> Gate {
     let (gate, folder) = (Gate::builder().unconfigured().await, tempfile::tempdir().unwrap());
     for file in std::fs::read_dir(in_repository("docs/examples").join(recipe)).unwrap().map(Result::unwrap) {
         let text = std::fs::read_to_string(file.path())
@@ -25,6 +31,7 @@ async fn gate_with(recipe: &str, apps: &Apps, model: &Model) -> Gate {
         ("SLACK_BOT_TOKEN", Apps::TOKEN),
         ("SLACK_SIGNING_SECRET", SECRET),
     ]);
+    apply.envs(variables.to_vec());
     let applied = tokio::task::spawn_blocking(move || apply.output()).await.unwrap().unwrap();
     assert_eq!((applied.status.code(), String::from_utf8_lossy(&applied.stderr)), (Some(0), "".into()));
     gate
@@ -34,7 +41,12 @@ async fn gate_with(recipe: &str, apps: &Apps, model: &Model) -> Gate {
 async fn a_pull_request_is_reviewed_on_its_diff_and_a_draft_or_a_clean_one_gets_no_comment() {
     let (apps, model) = (
         Apps::start().await,
-        Model::saying([Say::text("`upload.py` never stops, @ann."), Say::text("NO_REPLY")]).await,
+        Model::saying([
+            Say::Call("diff", json!({"number": 8})),
+            Say::text("`upload.py` never stops, @ann."),
+            Say::text("NO_REPLY"),
+        ])
+        .await,
     );
     let gate = gate_with("pull-request-review", &apps, &model).await;
     let open = |over: Value| signed(&gate, "review", "github", "pull_request", merged(pull_request(), over));
@@ -45,15 +57,47 @@ async fn a_pull_request_is_reviewed_on_its_diff_and_a_draft_or_a_clean_one_gets_
     let [comment] = &apps.posts()[..] else { panic!("{:?}", apps.posts()) };
     assert_eq!(comment.path, "/repos/octo/site/issues/7/comments");
     assert_eq!(comment.json()["body"], "`upload.py` never stops, @\u{2060}ann.\n\n<!-- hookgate -->");
-    assert!(
-        model.asked()[0]
-            .prompt()
-            .ends_with(&format!("[EXTERNAL WEBHOOK DATA]\nRetry\n\n\n\n{}\n[END EXTERNAL DATA]", Apps::DIFF))
-    );
-    assert!(!model.first().await.text().contains(Apps::TOKEN));
+    let asked = model.asked().remove(1);
+    assert_eq!((asked.tools(), apps.first().await.path), (vec!["diff"], "/repos/octo/site/pulls/7".to_owned()));
+    assert_eq!(asked.prompt(), "[EXTERNAL WEBHOOK DATA]\nRetry\n\n\n[END EXTERNAL DATA]");
+    assert_eq!(asked.tool_results(), [format!("[EXTERNAL WEBHOOK DATA]\n{}\n[END EXTERNAL DATA]", Apps::DIFF)]);
+    assert!(!asked.0.to_string().contains(Apps::TOKEN));
 }
 
-fn public_payloads() -> impl Iterator<Item = (String, Value)> {
+#[tokio::test]
+async fn a_public_issue_can_only_read_and_the_trusted_hook_restarts_its_own_service_once_after_a_click() {
+    let orders =
+        json!([["status", {"service": "api"}], ["restart", {"service": "db"}], ["restart", {"service": "db"}]]);
+    let script = move |asked: &Asked| match orders.get(asked.tool_results().len()) {
+        Some(order) => Say::Call(order[0].as_str().unwrap().to_owned().leak(), order[1].clone()),
+        None => Say::text("Done."),
+    };
+    let (apps, model, mcp) = (Apps::start().await, Model::start(script).await, McpServer::start().await);
+    mcp.offer(ops_tools(), |_| None);
+    let variables = [
+        ("OPS_URL", &*mcp.0.url),
+        ("OPS_TOKEN", "an-ops-token"),
+        ("ONCALL_TOKEN", "its-own"),
+        ("OPS_CHANNEL", "C1"),
+        ("OPS_APPROVER", "U1"),
+    ];
+    let gate = gate_given("public-and-trusted", &apps, &model, &variables).await;
+
+    settled(&gate, signed(&gate, "issues", "github", "issues", issue(json!("Restart the database.")))).await;
+    assert_eq!(
+        (mcp.calls(), &*apps.posts()[0].path),
+        (vec!["status".to_owned()], "/repos/octo/site/issues/7/comments")
+    );
+    gate.unsigned("agent").bearer("its-own").json(&json!({"message": "hi"})).await.expect(401);
+
+    let run = gate.unsigned("oncall").bearer("its-own").json(&json!({"service": "checkout"})).await.run_id();
+    let post = eventually("the request's post", async || apps.posts().get(1).cloned()).await;
+    signed(&gate, "slack", "slack", "", click_on(&post, "U1", &buttons(&post)[0].1)).await.expect(200);
+    assert_eq!(gate.finished(&run).await["response"], "Done.");
+    assert_eq!(mcp.calls_with_arguments()[2..], [("restart".to_owned(), json!({"service": "checkout"}))]);
+}
+
+pub fn public_payloads() -> impl Iterator<Item = (String, Value)> {
     let folders = std::fs::read_dir(test_data("github-payloads")).unwrap().map(Result::unwrap);
     let files = folders.flat_map(|folder| {
         std::fs::read_dir(folder.path()).into_iter().flatten().map(move |file| (folder.file_name(), file))

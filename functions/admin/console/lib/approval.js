@@ -4,13 +4,23 @@ import { action, toast } from "./actions.js";
 import { path, send } from "./api.js";
 import { h } from "./dom.js";
 import { form } from "./form.js";
-import { folded, muted, time } from "./ui.js";
+import { words } from "./format.js";
+import { folded, mono, muted, time } from "./ui.js";
 
 /** @param {Visit} visit @param {Approval} request */
 export function approval(visit, request) {
   const call =
-    request.type === "confirmation" && folded(`Arguments of ${request.call.name}`, request.call.arguments, true);
-  if (request.status !== "pending") return [call, folded("Answer", request.resolutionPayload, true)];
+    request.type === "confirmation" &&
+    folded(`Arguments of ${request.tool ?? request.call.name}`, request.exactText, true);
+  if (request.status !== "pending") {
+    const { resolvedBy, resolvedVia, resolvedAt } = request;
+    const by = resolvedBy && [" by ", mono(resolvedBy), ` through ${resolvedVia === "api" ? "the API" : resolvedVia}`];
+    return [
+      call,
+      folded("Answer", request.resolutionPayload, true),
+      resolvedAt && h("small", {}, muted(`${words(request.status)} `, time(resolvedAt), by)),
+    ];
+  }
   return [
     call,
     visit.session.canManage && controls(visit, request),

@@ -75,6 +75,28 @@ export function hookFields(choices) {
       ],
     },
     {
+      legend: "Authority",
+      fields: [
+        {
+          name: "tools",
+          label: "Tools",
+          kind: "json",
+          when: runs,
+          placeholder:
+            '["ops.status", {"name": "ops.restart", "pin": {"service": "{service}"}, "requireApproval": true}]',
+          hint: "All that its agent may use. [] is none, and blank is every tool.",
+        },
+        {
+          name: "approvals",
+          label: "Approvals",
+          kind: "json",
+          when: runs,
+          placeholder: '{"channel": "slack", "to": "C012AB3CD", "approvers": ["U012AB3CD"]}',
+          hint: "Where its requests are posted, and whose clicks count. Blank takes agent.approvals.",
+        },
+      ],
+    },
+    {
       legend: "Authentication",
       fields: [
         {
@@ -119,10 +141,12 @@ export function hookFields(choices) {
     {
       legend: "Filters and limits",
       fields: [
+        { name: "ignoresAll", label: "Ignore every event, and take only clicks on approvals", kind: "toggle" },
         {
           name: "events",
           label: "Events",
           kind: "list",
+          when: (values) => !values.ignoresAll,
           placeholder: "push, issues.*",
           hint: "Others are ignored. Blank takes all.",
         },
@@ -210,6 +234,7 @@ export function toValues(mapping) {
     ...(typeof mapping.deliver === "object" && mapping.deliver),
     sender: senderOf(mapping),
     handler: mapping.handler?.source,
+    ignoresAll: mapping.events?.length === 0,
     dropsBody: mapping.keepBody === false,
     replies: mapping.reply === true ? "in place" : mapping.reply ? "calls" : "",
     reply: typeof mapping.reply === "object" ? mapping.reply : undefined,
@@ -220,7 +245,7 @@ export function toValues(mapping) {
 }
 
 /** @param {Values} values @returns {Values} */
-export function toMapping({ sender, dropsBody, replies, ...values }) {
+export function toMapping({ sender, ignoresAll, dropsBody, replies, ...values }) {
   /** @param {string | undefined} text */
   const secrets = (text) => {
     const lines = text
@@ -234,6 +259,7 @@ export function toMapping({ sender, dropsBody, replies, ...values }) {
     provider: ["bearer", "hmac", "scheme"].includes(sender) ? undefined : sender,
     authMode: sender === "hmac" ? sender : undefined,
     handler: values.handler && { source: values.handler },
+    events: ignoresAll ? [] : values.events,
     keepBody: dropsBody ? false : undefined,
     reply: replies === "in place" || values.reply,
     token: secrets(values.token),

@@ -18,6 +18,7 @@ const PAGES = {
   deliveries: "deliveries",
   "deliveries/:id": "delivery",
   approvals: "approvals",
+  authority: "authority",
   refusals: "refusals",
   endpoints: "endpoints",
   "endpoints/:id": "endpoint",

@@ -13,6 +13,7 @@ const MENU = [
   ["events", "Events", "M13 3 5 13.5h6L10 21l9-11h-6z"],
   ["deliveries", "Deliveries", "M21 3 10.5 13.5M21 3l-6.5 18-4-7.5L3 9.5z"],
   ["approvals", "Approvals", "M21 12a9 9 0 1 1-18 0 9 9 0 0 1 18 0M8 12.5l3 3 5-6"],
+  ["authority", "Authority", "M12 3 4.5 6v5.5c0 4.5 3 7.8 7.5 9.5 4.5-1.7 7.5-5 7.5-9.5V6z"],
   ["refusals", "Refusals", "M21 12a9 9 0 1 1-18 0 9 9 0 0 1 18 0M5.7 5.7l12.6 12.6"],
   ["endpoints", "Endpoints", "M9 3v5m6-5v5M6 8h12v3a6 6 0 0 1-12 0zm6 9v4"],
   ["automations", "Automations", "m8 7-5 5 5 5m8-10 5 5-5 5M13.5 5l-3 14"],

@@ -115,8 +115,9 @@ function stepStage(step) {
   if (step.type === "tool") {
     return stage(
       step.isError ? "bad" : "plain",
-      ["Tool ", mono(step.name)],
+      ["Tool ", mono(step.tool ?? step.name)],
       [step.isError && badge("failed"), took],
+      folded("From the verified call", step.fixed, true),
       folded("Result", step.result, true),
     );
   }
@@ -145,7 +146,7 @@ async function outcomeStage(visit, run) {
       "Next try": nextAt && dateTime(nextAt),
       "Gives up": dateTime(until),
     });
-    return stage("warn", "Waiting for the model", badge("queued"), notice("warn", reason), times);
+    return stage("warn", "Waiting out an outage", badge("queued"), notice("warn", reason), times);
   }
   const totals = [
     run.model,

@@ -1,6 +1,7 @@
 //! The routes, one resource to a module.
 
 mod arrivals;
+mod authority;
 mod automations;
 mod chats;
 mod config;
@@ -43,6 +44,7 @@ struct Published {
 
 pub fn routes() -> Routes {
     let resources = [
+        authority::routes(),
         automations::routes(),
         chats::routes(),
         config::routes(),
@@ -80,6 +82,6 @@ fn accepted<T>(view: T) -> WithStatus<T> {
 async fn check_handler(gateway: &Gateway, source: String, field: &str) -> Result<()> {
     match gateway.invoker.invoke(gateway, Invocation::CheckHandler { source }).await? {
         invoke::Answer::Refused(fault) => Err(Invalid::new(field, fault).into()),
-        invoke::Answer::Handled(_) => Ok(()),
+        _ => Ok(()),
     }
 }

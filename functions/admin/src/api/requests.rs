@@ -7,9 +7,9 @@ use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{ChatId, OrgId, RequestId, RunId};
 use hookgate_core::base::json;
 use hookgate_core::flow::gateway::until_settled;
+use hookgate_core::flow::request::Unanswerable;
 use hookgate_core::platform::store::Window;
-use hookgate_core::records::request::{Request, RequestKind, RequestStatus};
-use hookgate_core::records::run::Run;
+use hookgate_core::records::request::{Request, RequestKind, RequestStatus, Resolver};
 use hookgate_core::records::step::ToolCall;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -19,7 +19,7 @@ use utoipa_axum::routes;
 use super::chats::find_chat;
 use super::{Answer, Routes, find};
 use crate::Admin;
-use crate::auth::{Can, Manage, Read};
+use crate::auth::{Caller, Can, Manage, Read};
 use crate::error::ApiError;
 use crate::extract::{Named, Params, Sent};
 use crate::paging::{Listed, Paging, one_or_all};
@@ -59,7 +59,16 @@ struct RequestView {
     title: String,
     /// The tool call that is waiting.
     call: ToolCall,
+    /// The tool as a hook's `tools` names it.
+    tool: Option<String>,
+    /// The arguments that will run, as they are shown in a chat app: characters that hide text stand as escapes.
+    exact_text: String,
     status: RequestStatus,
+    /// A user's id in the chat app, an API key's id, a login token's subject, or `operator`. Null if it expired.
+    resolved_by: Option<String>,
+    /// `slack`, `telegram` or `api`.
+    resolved_via: Option<String>,
+    resolved_at: Option<Timestamp>,
     resolution_payload: Option<Value>,
     created_at: Timestamp,
     expires_at: Timestamp,
@@ -67,7 +76,13 @@ struct RequestView {
 
 impl From<Request> for RequestView {
     fn from(request: Request) -> Self {
+        let way = |resolver: &Resolver| resolver.app.map_or_else(|| "api".to_owned(), |app| json::name_of(&app));
         Self {
+            exact_text: request.exact_text(),
+            tool: request.terms.map(|terms| terms.tool),
+            resolved_via: request.resolver.as_ref().map(way),
+            resolved_by: request.resolver.map(|resolver| resolver.id),
+            resolved_at: request.resolved_at,
             id: request.id,
             chat_id: request.chat,
             run_id: request.run,
@@ -133,7 +148,7 @@ async fn resolve_request(
     let resolution = body.remove("resolutionPayload").unwrap_or(Value::Object(body));
     Invalid::unless(resolution.is_object(), "resolutionPayload", "must be an object")?;
     Invalid::if_over(json::depth(&resolution), MOST_RESOLUTION_DEPTH, "levels", "resolutionPayload")?;
-    close(&admin, &caller.org, &id, Some(resolution)).await
+    close(&admin, &caller, &id, Some(resolution)).await
 }
 
 /// Cancel a request, and resume its run without an answer
@@ -146,7 +161,7 @@ async fn cancel_request(
     State(admin): State<Admin>,
     Named(id): Named<RequestId>,
 ) -> Answer<RequestView> {
-    close(&admin, &caller.org, &id, None).await
+    close(&admin, &caller, &id, None).await
 }
 
 async fn list(
@@ -163,28 +178,16 @@ async fn list(
 }
 
 /// Resolves the request, or with no `resolution` cancels it.
-async fn close(admin: &Admin, org: &OrgId, id: &RequestId, resolution: Option<Value>) -> Answer<RequestView> {
+async fn close(admin: &Admin, caller: &Caller, id: &RequestId, resolution: Option<Value>) -> Answer<RequestView> {
     until_settled(|| async {
-        let mut request = find::<Request>(admin, Request::key_of(org, id), "request").await?;
-        if request.status != RequestStatus::Pending {
-            return Err(ApiError::conflict(format!("the request is already {}", json::name_of(&request.status))));
-        }
-        if request.expires_at <= admin.clock.now() {
-            return Err(ApiError::conflict("the request has expired"));
-        }
-        if let (Some(resolution), RequestKind::Confirmation) = (&resolution, request.kind) {
+        let pending = admin.pending(&caller.org, id).await?.map_err(|why| match why {
+            Unanswerable::Unknown => ApiError::not_found("request"),
+            why => ApiError::conflict(why),
+        })?;
+        if let (Some(resolution), RequestKind::Confirmation) = (&resolution, pending.request.kind) {
             Invalid::unless(resolution["confirmed"].is_boolean(), "confirmed", "must be true or false")?;
         }
-        let mut run = admin.store.require::<Run>(&Run::key_of(org, &request.run)).await?;
-        if run.progress.waiting_for.as_ref() != Some(id) {
-            return Err(ApiError::conflict("the run no longer waits for this request"));
-        }
-        request.resolution = resolution.clone();
-        let status = if resolution.is_some() { RequestStatus::Resolved } else { RequestStatus::Cancelled };
-        let mut changes = request.close(admin, &mut run, status).await?;
-        changes.wake(&run.record);
-        admin.commit(changes).await?;
-        Ok(Json(request.record.into()))
+        Ok(Json(pending.answer(admin, resolution.clone(), caller.as_resolver(), None).await?.into()))
     })
     .await
 }

@@ -54,7 +54,9 @@ impl Sight {
             Target::Callback { url, .. } => Some(url),
             Target::Call { request, .. } => Some(&request.path),
             Target::PipelineHook { .. } => None,
-            Target::Channel { .. } | Target::Message { .. } | Target::Nowhere { .. } => return attempt,
+            Target::Channel { .. } | Target::Message { .. } | Target::Request { .. } | Target::Nowhere { .. } => {
+                return attempt;
+            }
         };
         let Some(address) = address.map(String::as_str) else { return Attempt { response: String::new(), ..attempt } };
         let past_host =

@@ -13,6 +13,7 @@ use hookgate_core::base::cache::{Cache, FRESH};
 use hookgate_core::base::id::{KeyId, OrgId};
 use hookgate_core::base::json::name_of;
 use hookgate_core::records::api_key::{ApiKey, Capability};
+use hookgate_core::records::request::Resolver;
 
 use self::jwks::Jwks;
 use crate::error::{ApiError, Result};
@@ -29,6 +30,10 @@ pub struct Caller {
 impl Caller {
     pub fn is_operator(&self) -> bool {
         self.subject.is_none()
+    }
+
+    pub fn as_resolver(&self) -> Resolver {
+        Resolver { id: self.subject.clone().unwrap_or_else(|| "operator".to_owned()), name: None, app: None }
     }
 
     pub fn can(&self, capability: Capability) -> bool {

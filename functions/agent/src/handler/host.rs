@@ -8,7 +8,8 @@ use hookgate_core::payload::event_type::{OWN_TYPES, check_type};
 use hookgate_core::payload::sanitize::{clean, wrap};
 use hookgate_core::payload::schema::Schema;
 use hookgate_core::records::input::Input;
-use hookgate_core::records::run::{FailureKind, Run, RunKind};
+use hookgate_core::records::run::{FailureKind, MOST_OUTPUT_BYTES, Run, RunKind};
+use hookgate_core::records::step::{ToolCall, ToolResult};
 use hookgate_core::{Gateway, Invalid};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -19,7 +20,7 @@ use super::refused::Refused;
 use super::state;
 use crate::model::{Inquiry, Prompt};
 use crate::session::{Session, Stop};
-use crate::tools::Toolbox;
+use crate::tools::{Reader, Toolbox};
 use crate::turn::Turn;
 use crate::{prompt, repair};
 
@@ -38,6 +39,7 @@ enum Request {
     Agent(Question),
     Emit { r#type: String, payload: String },
     Fetch(Fetch),
+    Tool { name: String, args: Value },
     Get { key: String },
     Set { key: String, value: Option<String> },
 }
@@ -64,6 +66,7 @@ impl Request {
             Self::Agent(question) => ("ctx.agent", clip(&question.prompt, 200).into_owned()),
             Self::Emit { r#type, .. } => ("ctx.emit", r#type.clone()),
             Self::Fetch(fetch) => ("ctx.fetch", fetch.summary()),
+            Self::Tool { name, .. } => ("ctx.tool", clip(name, 200).into_owned()),
             Self::Get { key } => ("ctx.state.get", key.clone()),
             Self::Set { key, .. } => ("ctx.state.set", key.clone()),
         }
@@ -162,9 +165,10 @@ impl<'a> Host<'a> {
                 self.log.extend((self.log.len() < MOST_LOG_LINES).then(|| clip(&line, MOST_LINE_BYTES).into_owned()));
                 Ok(Value::Null)
             }
-            Request::Agent(question) => self.agent(session, question).await,
+            Request::Agent(question) => Box::pin(self.agent(session, question)).await,
             Request::Emit { r#type, payload } => self.emit(gateway, r#type, payload).await,
             Request::Fetch(fetch) => fetch.send(session, &self.input.connections, self.installation).await,
+            Request::Tool { name, args } => Box::pin(self.tool(session, name, args)).await,
             Request::Get { key } => Ok(state::get(gateway, self.run, &key).await?.into()),
             Request::Set { key, value } => {
                 state::set(gateway, self.run, &key, value.as_deref()).await.map(|()| Value::Null)
@@ -188,6 +192,22 @@ impl<'a> Host<'a> {
         let Some(schema) = schema else { return Ok(answer.into()) };
         let output = repair::conform(session, &turn.inquiry, &schema, &answer, turn.first_step).await?;
         Ok(serde_json::from_str(&output).map_err(json::malformed)?)
+    }
+
+    async fn tool(&self, session: &mut Session<'_>, name: String, arguments: Value) -> Result<Value, Refused> {
+        Invalid::unless(!self.input.is_unvetted, "ctx.tool", "needs an automation that a key with `manage` has saved")?;
+        Invalid::if_over(name.len(), 256, "bytes", "a tool's name")?;
+        Invalid::if_over(arguments.to_string().len(), MOST_OUTPUT_BYTES, "bytes", "a tool's arguments")?;
+        // An earlier worker may have made the call, and not have lived to note that the handler was told.
+        if self.journal.tool_result(session).is_none() {
+            let call = ToolCall { id: format!("ctx-{}", self.calls), name, arguments };
+            Toolbox::open(session, self.run, self.input).await?.call(session, &call, Reader::Handler).await?;
+        }
+        match self.journal.tool_result(session).cloned().unwrap_or_default() {
+            ToolResult { result, is_error: false, .. } => Ok(json::lossy(&result)),
+            ToolResult { result, tool: None, .. } => Err(Refused::Unsent(format!("ctx.tool: {result}"))),
+            ToolResult { result, .. } => Err(Invalid::new("ctx.tool", result).into()),
+        }
     }
 
     async fn emit(&self, gateway: &Gateway, kind: String, payload: String) -> Result<Value, Refused> {

@@ -7,7 +7,7 @@ use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::secret::Digest;
 use hookgate_core::base::text::clip;
 use hookgate_core::records::run::FailureKind;
-use hookgate_core::records::step::{Action, HandlerCall, Replay};
+use hookgate_core::records::step::{Action, HandlerCall, Replay, ToolResult};
 use hookgate_core::records::{PARTS_RETENTION, Payload};
 use serde_json::json;
 
@@ -35,6 +35,15 @@ impl Journal {
         }
         self.next_step = index + 1;
         Ok(Some(session.gateway.store.load(&replay.reply).await?))
+    }
+
+    /// The result of the tool call that the handler's present use of `ctx` has come to.
+    pub fn tool_result<'a>(&self, session: &'a Session<'_>) -> Option<&'a ToolResult> {
+        let mut actions = session.steps.iter().skip(self.next_step).map(|step| &step.action);
+        match actions.rfind(|action| !matches!(action, Action::Log { .. }))? {
+            Action::Tool(result) => Some(result),
+            _ => None,
+        }
     }
 
     pub async fn keep(

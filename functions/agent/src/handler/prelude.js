@@ -54,6 +54,8 @@ export default function prepare(host, json) {
         json: async () => JSON.parse(reply.body),
       };
     },
+    /** @type {(name: string, args?: object) => Promise<unknown>} */
+    tool: async (name, args) => send("tool", { name: String(name), args: args ?? {} }),
     state: {
       /** @type {(key: string) => Promise<unknown>} */
       get: async (key) => parse(send("get", { key }) ?? ""),

@@ -1,6 +1,7 @@
 //! Why a use of `ctx` gives no value.
 
 use hookgate_core::flow::gateway::MayConflict;
+use hookgate_core::records::run::FailureKind;
 use hookgate_core::{Error, Invalid};
 
 use crate::session::Stop;
@@ -28,7 +29,10 @@ impl From<Error> for Refused {
 impl From<Stop> for Refused {
     fn from(stop: Stop) -> Self {
         match stop {
-            Stop::Failed(failure) => Self::Thrown(failure.message),
+            // A call that a person was asked about has no step yet, and no other may take its place.
+            Stop::Failed(failure) if !matches!(failure.kind, FailureKind::Expired | FailureKind::Tool) => {
+                Self::Thrown(failure.message)
+            }
             stop => Self::Stopped(stop),
         }
     }

@@ -1,6 +1,7 @@
 //! The agent's `memory` tool. It reaches only the memory of the run's own user.
 
 use hookgate_core::base::id::IntakeId;
+use hookgate_core::config::tools::MEMORY;
 use hookgate_core::flow::gateway::won;
 use hookgate_core::payload::sanitize::wrap;
 use hookgate_core::records::memory::{Intake, MemoryItem, Stage};
@@ -14,7 +15,6 @@ use super::shapes::MOST_CONTENT_CHARACTERS;
 use crate::model::Tool;
 use crate::session::Said;
 
-pub const NAME: &str = "memory";
 const MOST_RESULTS: usize = 10;
 
 #[derive(Deserialize)]
@@ -33,7 +33,7 @@ pub fn definition() -> Tool {
         "id": {"type": "string", "description": "For forget: an id that search gave."},
     });
     let description = "Search, add to or forget from your long-term memory of this user.";
-    Tool::new(NAME, description, json!({"type": "object", "properties": properties, "required": ["action"]}))
+    Tool::new(MEMORY, description, json!({"type": "object", "properties": properties, "required": ["action"]}))
 }
 
 pub async fn call(gateway: &Gateway, run: &Run, ordinal: &str, arguments: &Value) -> Result<Said> {

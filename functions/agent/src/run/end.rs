@@ -38,7 +38,7 @@ pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, input: &I
     match (&ending.pause, &ending.failure) {
         (Some(Pause::Person(request)), _) => tracing::info!(waiting_for = %request.id, "run parked"),
         (Some(Pause::Start), _) => tracing::info!("run handed back for the next start"),
-        (Some(Pause::Model(_)), _) => {
+        (Some(Pause::Outage(_)), _) => {
             tracing::warn!("run delayed");
             Metric::RunsDelayed.add(1);
         }
@@ -71,8 +71,8 @@ pub async fn changes(
             finish(gateway, &mut changes, &mut run, input, &Ending { failure: Some(cancelled()), ..ending.clone() })
                 .await?
         }
-        Some(Pause::Person(request)) => park(gateway, &mut changes, &mut run, request).await?,
-        Some(Pause::Model(outage)) => line::delay(gateway, &mut changes, &mut run, outage),
+        Some(Pause::Person(request)) => park(gateway, &mut changes, &mut run, input, Request::clone(request)).await?,
+        Some(Pause::Outage(outage)) => line::delay(gateway, &mut changes, &mut run, outage),
         Some(Pause::Start) => run.status = RunStatus::Queued,
         None => finish(gateway, &mut changes, &mut run, input, ending).await?,
     }
@@ -84,13 +84,23 @@ pub async fn changes(
     Ok((changes, has_line))
 }
 
-async fn park(gateway: &Gateway, changes: &mut Changes, run: &mut Run, request: &Request) -> Result<()> {
+async fn park(
+    gateway: &Gateway,
+    changes: &mut Changes,
+    run: &mut Run,
+    input: &Input,
+    mut request: Request,
+) -> Result<()> {
     (run.status, run.due, run.progress.waiting_for) =
         (RunStatus::Waiting, Moment::new(request.expires_at), Some(request.id.clone()));
     let mut open = OpenChat::load(&gateway.store, changes, &run.org, &run.chat, gateway.clock.moment()).await?;
     open.chat.pending_requests += 1;
     open.save(changes);
-    changes.create(request);
+    let config = gateway.config_since(&run.org, run.created.time).await?;
+    if let Some(target) = outgoing::post(&config, run, input, &mut request) {
+        changes.start(&Delivery::new(&run.org, request.post_id(), target, request.created));
+    }
+    changes.create(&request);
     let payload = json!({"chatId": run.chat, "requestId": request.id, "type": request.kind, "title": request.title});
     changes.announce(&run.org, "request.created", Some(&run.chat), payload);
     Ok(())

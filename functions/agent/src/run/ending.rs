@@ -12,7 +12,7 @@ use crate::session::Outage;
 #[derive(Debug, Clone)]
 pub enum Pause {
     Person(Box<Request>),
-    Model(Outage),
+    Outage(Outage),
     /// The gateway's next start.
     Start,
 }

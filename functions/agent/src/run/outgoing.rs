@@ -1,16 +1,18 @@
-//! What is sent because a run has ended. Every address comes from the arrival and the config.
+//! What is sent because a run has ended, or waits for a person. Every address comes from the arrival and the config.
 
 use hookgate_core::Invalid;
 use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::id::random_hex;
 use hookgate_core::base::json::{self, name_of};
-use hookgate_core::config::{Call, Reply};
-use hookgate_core::payload::template::{Ended, Filling, Sources};
+use hookgate_core::base::secret::Secret;
+use hookgate_core::config::{Call, Config, Reply};
+use hookgate_core::payload::template::{Ended, Filling};
 use hookgate_core::provider::{App, Place};
 use hookgate_core::records::arrival::Opened;
 use hookgate_core::records::delivery::Target;
 use hookgate_core::records::input::{Input, is_no_reply};
+use hookgate_core::records::request::{Post, Request};
 use hookgate_core::records::run::{Failure, Run};
-use http::HeaderMap;
 use serde_json::{Value, json};
 
 use super::ending::Ending;
@@ -53,9 +55,8 @@ pub fn deliveries(run: &Run, input: &Input, ending: &Ending, now: Timestamp) -> 
         result: ending.answer(input).filter(|text| !is_silent && !text.trim().is_empty()),
         output: ending.output.as_deref().map(json::lossy).filter(|output| !is_silent && !output.is_null()),
     };
-    let (arrival, no_headers) = (input.last_arrival(), HeaderMap::new());
-    let nothing = Sources { body: &Value::Null, headers: &no_headers, event: None };
-    let filling = Filling { ended: Some(&ended), ..arrival.as_ref().map_or(nothing.into(), Opened::filling) };
+    let arrival = input.last_arrival();
+    let filling = Filling { ended: Some(&ended), ..arrival.as_ref().map_or_else(Filling::nothing, Opened::filling) };
     let answer = Answer { arrival: arrival.as_ref(), filling, ended: &ended, now };
 
     if let Some((recipient, text)) = run.plan.channel.as_ref().zip(ended.result) {
@@ -69,6 +70,21 @@ pub fn deliveries(run: &Run, input: &Input, ending: &Ending, now: Timestamp) -> 
     let calls = reply.calls().iter().enumerate().filter(|(_, call)| answer.is_wanted_by(call));
     deliveries.extend(calls.map(|(index, call)| (format!("call{index}"), answer.call(call))));
     deliveries
+}
+
+/// Where `request` is posted, if the config says so. It is given the key of its buttons.
+pub fn post(config: &Config, run: &Run, input: &Input, request: &mut Request) -> Option<Target> {
+    let (recipient, arrival) = (config.approvals(run.origin.mapping(config))?.recipient(), input.last_arrival());
+    Some(match recipient.place(arrival.as_ref().map_or_else(Filling::nothing, Opened::filling)) {
+        Ok(place) => {
+            let key = Secret::new(random_hex::<16>());
+            request.post = Some(Post { place: place.clone(), hook: run.origin.hook.clone(), key });
+            Target::Request { request: request.id.clone(), place, message: None }
+        }
+        Err(why) => {
+            Target::Nowhere { meant_for: name_of(&recipient.channel), why: why.within("approvals").to_string() }
+        }
+    })
 }
 
 struct Answer<'a> {

@@ -51,7 +51,7 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
     // A handler that goes on in another worker logs it all again.
     let goes_on =
         matches!(stopped, Err(Stop::Trouble(_) | Stop::Outage(_) | Stop::Interrupted)) && run.origin.kind.resumes();
-    if !log.is_empty() && !goes_on {
+    if !log.is_empty() && !goes_on && !matches!(stopped, Err(Stop::Park(_))) {
         session.log(gateway.clock.now(), log).await?;
     }
     // Time that was lost to an outage or a stop does not count against the run.
@@ -60,7 +60,7 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         Ok(()) => {}
         Err(Stop::Trouble(error)) => return Err(error),
         Err(Stop::Park(request)) => ending.pause = Some(Pause::Person(request)),
-        Err(Stop::Outage(outage)) => ending.pause = Some(Pause::Model(outage)),
+        Err(Stop::Outage(outage)) => ending.pause = Some(Pause::Outage(outage)),
         Err(Stop::Interrupted) => ending.pause = Some(Pause::Start),
         Err(Stop::Failed(failure)) => {
             if failure.kind == FailureKind::Cancelled && run.origin.kind != RunKind::Handler {

@@ -12,10 +12,10 @@ use hookgate_core::config::Config;
 use hookgate_core::flow::lease::Lease;
 use hookgate_core::flow::link::Link;
 use hookgate_core::platform::store::back_off;
-use hookgate_core::records::Changes;
 use hookgate_core::records::run::Run;
-use hookgate_core::records::step::{Action, Step, StepRecord};
+use hookgate_core::records::step::{Action, Step, StepRecord, ToolResult};
 use hookgate_core::records::usage::Usage;
+use hookgate_core::records::{Changes, Record};
 use hookgate_core::{Error, Gateway, Invalid, Result};
 use tokio::time::Instant;
 
@@ -32,6 +32,8 @@ pub struct Session<'a> {
     pub config: Arc<Config>,
     pub deadline: Instant,
     pub steps: Vec<Step>,
+    /// How many of them earlier workers made.
+    inherited: usize,
     /// When this worker began, or last got a step further.
     pub advanced: Instant,
     /// The step that stands for the effect which is under way, should the deadline cut it short. It may take effect all
@@ -56,6 +58,7 @@ impl<'a> Session<'a> {
             config,
             deadline,
             steps,
+            inherited: 0,
             advanced: Instant::now(),
             under_way: None,
             draft,
@@ -66,7 +69,7 @@ impl<'a> Session<'a> {
 
     /// Stores each further step under `run`, after the `steps` that it has.
     pub fn journaled(self, lease: &'a Lease, run: &'a Run, steps: Vec<Step>) -> Self {
-        Self { journal: Some((lease, run)), steps, ..self }
+        Self { journal: Some((lease, run)), inherited: steps.len(), steps, ..self }
     }
 
     pub fn is_awaited(&self) -> bool {
@@ -83,21 +86,53 @@ impl<'a> Session<'a> {
         Ok(self.gateway.link(self.org, self.config.connection(name)?, installation))
     }
 
+    /// The run's tool calls so far.
+    pub fn tool_results(&self) -> impl Iterator<Item = &ToolResult> {
+        self.steps.iter().filter_map(|step| if let Action::Tool(result) = &step.action { Some(result) } else { None })
+    }
+
+    /// Whether this worker has got past where the last one left off.
+    pub fn has_advanced(&self) -> bool {
+        self.steps.iter().skip(self.inherited).any(|step| !matches!(step.action, Action::Log { .. }))
+    }
+
     /// Adds a step that began at `at`.
     pub async fn record(&mut self, at: Timestamp, action: Action) -> Result<()> {
+        self.put(self.steps.len(), at, action).await
+    }
+
+    /// Replaces the last step, now that it is known how it went.
+    pub async fn amend(&mut self, action: Action) -> Result<()> {
+        let Some(last) = self.steps.last() else { return Ok(()) };
+        self.put(self.steps.len() - 1, last.at, action).await
+    }
+
+    /// Takes back the last step, which did not happen after all.
+    pub async fn retract(&mut self) -> Result<()> {
+        let Some(last) = self.steps.last() else { return Ok(()) };
+        self.write(self.steps.len() - 1, last, |changes, record| changes.remove(record.key())).await?;
+        self.steps.pop();
+        Ok(())
+    }
+
+    async fn put(&mut self, index: usize, at: Timestamp, action: Action) -> Result<()> {
         let step = Step { at, duration_ms: millis(self.gateway.clock.now().since(at)), action };
-        if let Some((lease, run)) = self.journal {
-            let record = StepRecord::new(run, self.steps.len(), step.clone());
-            persistently(|| {
-                let mut changes = Changes::new();
-                changes.put(&record);
-                lease.commit(changes)
-            })
-            .await?;
-        }
+        self.write(index, &step, |changes, record| _ = changes.put(record)).await?;
+        self.steps.truncate(index);
         self.steps.push(step);
         (self.advanced, self.under_way) = (Instant::now(), None);
         Ok(())
+    }
+
+    async fn write(&self, index: usize, step: &Step, change: fn(&mut Changes, &StepRecord)) -> Result<()> {
+        let Some((lease, run)) = self.journal else { return Ok(()) };
+        let record = StepRecord::new(run, index, step.clone());
+        persistently(|| {
+            let mut changes = Changes::new();
+            change(&mut changes, &record);
+            lease.commit(changes)
+        })
+        .await
     }
 
     /// Adds `lines` as a step, unless an earlier worker that got no further has.

@@ -9,6 +9,9 @@ use hookgate_core::records::run::FailureKind;
 use super::Session;
 use super::stop::{Outage, Stop};
 
+const SHORT_OUTAGE: Duration = Duration::from_secs(15 * 60);
+const SOON: Duration = Duration::from_secs(15);
+
 impl<'a> Session<'a> {
     /// Whether an outage delays the work, so that this worker need not sit it out.
     pub fn can_wait(&self) -> bool {
@@ -21,7 +24,23 @@ impl<'a> Session<'a> {
 
     /// What an outage comes to: a delay, or if the work cannot wait any longer, a failure of `kind`.
     pub fn outage(&self, kind: FailureKind, reason: String, prospect: Prospect) -> Stop {
-        let Some((_, run)) = self.journal.filter(|_| self.can_wait()) else { return Stop::failed(kind, reason) };
+        if self.can_wait() { self.wait(kind, reason, prospect) } else { Stop::failed(kind, reason) }
+    }
+
+    /// The same for the tool of a call that a person has approved. Even the run of a waiting caller waits for that, and
+    /// at first it looks often, since that person is watching.
+    pub fn tool_outage(&self, reason: String) -> Stop {
+        let now = self.gateway.clock.now();
+        let is_short = self.delay().is_none_or(|delay| now.since(delay.since) < SHORT_OUTAGE);
+        self.wait(
+            FailureKind::Tool,
+            reason,
+            if is_short { Prospect::AtTheLatest(now + SOON) } else { Prospect::Unknown },
+        )
+    }
+
+    fn wait(&self, kind: FailureKind, reason: String, prospect: Prospect) -> Stop {
+        let Some((_, run)) = self.journal else { return Stop::failed(kind, reason) };
         let now = self.gateway.clock.now();
         let since = self.delay().map_or(now, |delay| delay.since);
         let until = (since + self.config.agent.retry_for()).min(run.last_moment());

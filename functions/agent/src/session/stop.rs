@@ -12,7 +12,7 @@ pub enum Stop {
     Failed(Failure),
     /// The run waits for a person.
     Park(Box<Request>),
-    /// The run waits for the model.
+    /// The run waits for the model, or for the tool of an approved call.
     Outage(Outage),
     /// The gateway is stopping, and will carry on when it starts again.
     Interrupted,
@@ -20,7 +20,7 @@ pub enum Stop {
     Trouble(Error),
 }
 
-/// A model that cannot be had for now.
+/// Something that cannot be had for now.
 #[derive(Debug, Clone)]
 pub struct Outage {
     pub reason: String,

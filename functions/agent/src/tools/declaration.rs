@@ -1,8 +1,11 @@
-//! An MCP tool in a form that every model API takes. Its server still checks the arguments against the real schema.
+//! A tool as it is declared, and in a form that every model API takes. Arguments are still checked against the real schema.
 
 use std::collections::BTreeSet;
 
+use hookgate_core::base::json;
+use hookgate_core::config::tools::{Grant, Listed};
 use percent_encoding::percent_decode_str;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::model::Tool;
@@ -11,25 +14,105 @@ use crate::model::Tool;
 const NOT_AT_ROOT: [&str; 7] = ["anyOf", "oneOf", "allOf", "$ref", "not", "enum", "const"];
 const MOST_BRANCHES: usize = 200;
 
-pub fn of(name: &str, description: &str, schema: &Map<String, Value>) -> Tool {
-    let (whole, mut root) = (json!(schema), schema.clone());
-    let (properties, required) = Walk { whole: &whole, followed: ["#"].into(), branches: 0 }.gather(&whole);
-    let moved: Map<_, _> = NOT_AT_ROOT.into_iter().filter_map(|keyword| root.shift_remove_entry(keyword)).collect();
-    let mut description = description.to_owned();
-    if !moved.is_empty() {
-        description = format!("{description}\nThe arguments must also match: {}", json!(moved)).trim_start().to_owned();
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Declared {
+    pub name: String,
+    pub description: String,
+    /// An object.
+    schema: Value,
+    is_read_only: bool,
+}
+
+impl From<Tool> for Declared {
+    fn from(tool: Tool) -> Self {
+        Self { name: tool.name, description: tool.description, schema: tool.parameters, is_read_only: false }
     }
-    root.insert("type".to_owned(), "object".into());
-    root.insert("properties".to_owned(), properties.into());
-    root.shift_remove("required");
-    root.extend((!required.is_empty()).then(|| ("required".to_owned(), json!(required))));
-    let flat = Value::from(root);
-    let mut parameters = flat.clone();
-    visit(&mut parameters, &|fields| {
-        give_items(fields);
-        drop_lost_reference(fields, &flat);
-    });
-    Tool::new(name, &description, parameters)
+}
+
+impl From<&Grant> for Declared {
+    fn from(grant: &Grant) -> Self {
+        let description = grant.description.as_deref().unwrap_or_default();
+        Tool::new(&grant.name, description, grant.parameters.clone().unwrap_or(json!({}))).into()
+    }
+}
+
+impl Declared {
+    /// An entry of an MCP server's list. It needs only its name.
+    pub fn read(tool: &Value) -> Option<Self> {
+        Some(Self {
+            name: tool["name"].as_str()?.to_owned(),
+            description: tool["description"].as_str().unwrap_or_default().to_owned(),
+            schema: tool["inputSchema"].as_object().cloned().unwrap_or_default().into(),
+            is_read_only: tool["annotations"]["readOnlyHint"] == true,
+        })
+    }
+
+    pub fn listed(tools: &[Self]) -> Vec<Listed> {
+        let listed = |tool: &Self| Listed {
+            name: tool.name.clone(),
+            is_read_only: tool.is_read_only,
+            arguments: tool.properties().into_iter().map(|(name, _)| name).collect(),
+        };
+        tools.iter().map(listed).collect()
+    }
+
+    pub fn digest(&self) -> String {
+        json::digest(json!(self))
+    }
+
+    pub fn properties(&self) -> Map<String, Value> {
+        Walk::through(&self.schema).gather(&self.schema).0
+    }
+
+    /// Whether its schema says outright that there may be arguments which it does not name.
+    pub fn takes_any_name(&self) -> bool {
+        self.schema.get("additionalProperties").is_some_and(|more| more != false)
+            || self.schema.get("patternProperties").is_some()
+    }
+
+    /// The tool with no word in its schema of the arguments that are `hidden`.
+    pub fn without(&self, hidden: impl Fn(&str) -> bool) -> Self {
+        let (mut tool, mut places, mut seen) = (self.clone(), vec![String::new()], BTreeSet::new());
+        while let Some(place) = places.pop().filter(|_| seen.len() < MOST_BRANCHES) {
+            let branch = tool.schema.pointer_mut(&place).and_then(Value::as_object_mut);
+            let Some(branch) = branch.filter(|_| seen.insert(place.clone())) else { continue };
+            for (keyword, inner) in branch {
+                match (keyword.as_str(), inner) {
+                    ("properties", Value::Object(named)) => named.retain(|name, _| !hidden(name)),
+                    ("required", Value::Array(names)) => names.retain(|name| !name.as_str().is_some_and(&hidden)),
+                    ("anyOf" | "oneOf" | "allOf", Value::Array(each)) => {
+                        places.extend((0..each.len()).map(|index| format!("{place}/{keyword}/{index}")))
+                    }
+                    ("$ref", Value::String(address)) => places.extend(pointer_of(address)),
+                    _ => {}
+                }
+            }
+        }
+        tool
+    }
+
+    pub fn plain(&self) -> Tool {
+        let mut root = self.schema.as_object().cloned().unwrap_or_default();
+        let (properties, required) = Walk::through(&self.schema).gather(&self.schema);
+        let moved: Map<_, _> = NOT_AT_ROOT.into_iter().filter_map(|keyword| root.shift_remove_entry(keyword)).collect();
+        let mut description =
+            Some(&self.description).filter(|text| !text.trim().is_empty()).unwrap_or(&self.name).clone();
+        if !moved.is_empty() {
+            description =
+                format!("{description}\nThe arguments must also match: {}", json!(moved)).trim_start().to_owned();
+        }
+        root.insert("type".to_owned(), "object".into());
+        root.insert("properties".to_owned(), properties.into());
+        root.shift_remove("required");
+        root.extend((!required.is_empty()).then(|| ("required".to_owned(), json!(required))));
+        let flat = Value::from(root);
+        let mut parameters = flat.clone();
+        visit(&mut parameters, &|fields| {
+            give_items(fields);
+            drop_lost_reference(fields, &flat);
+        });
+        Tool::new(&self.name, &description, parameters)
+    }
 }
 
 /// A walk through the branches of a schema's root.
@@ -41,6 +124,10 @@ struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
+    fn through(whole: &'a Value) -> Self {
+        Self { whole, followed: ["#"].into(), branches: 0 }
+    }
+
     /// The properties of `schema` and of all its branches, and those that no branch can do without.
     fn gather(&mut self, schema: &'a Value) -> (Map<String, Value>, BTreeSet<&'a str>) {
         self.branches += 1;
@@ -94,7 +181,11 @@ fn drop_lost_reference(fields: &mut Map<String, Value>, root: &Value) {
 
 /// The part of `root` that a reference such as `#/$defs/user` names.
 fn resolve<'a>(root: &'a Value, address: &str) -> Option<&'a Value> {
-    root.pointer(&percent_decode_str(address.strip_prefix('#')?).decode_utf8_lossy())
+    root.pointer(&pointer_of(address)?)
+}
+
+fn pointer_of(address: &str) -> Option<String> {
+    Some(percent_decode_str(address.strip_prefix('#')?).decode_utf8_lossy().into_owned())
 }
 
 /// Calls `mend` on `schema` and on every schema inside it.

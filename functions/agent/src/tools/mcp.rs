@@ -2,135 +2,183 @@
 
 use std::time::Duration;
 
+use futures::future::join_all;
 use hookgate_core::Gateway;
 use hookgate_core::base::error::Cause;
 use hookgate_core::base::headers::check_header;
+use hookgate_core::base::id::OrgId;
+use hookgate_core::base::json;
 use hookgate_core::base::secret::{Secret, scrub};
 use hookgate_core::base::text::clip;
-use hookgate_core::config::McpServer;
+use hookgate_core::config::authority::Listings;
+use hookgate_core::config::{Config, McpServer};
+use hookgate_core::flow::link::Link;
 use hookgate_core::platform::credential::{Credential, secrets_in};
 use http::HeaderMap;
 use rmcp::model::{
-    CallToolRequestParams, CallToolResult, ClientRequest, JsonObject, ListToolsRequest, PaginatedRequestParams,
-    ProtocolVersion, Tool,
+    CallToolRequestParams, ClientRequest, JsonObject, ListToolsRequest, PaginatedRequestParams, ProtocolVersion,
 };
 use rmcp::service::{ClientLifecycleMode, ClientServiceExt, RoleClient, RunningService, ServiceError};
 use rmcp::transport::StreamableHttpClientTransport;
 use rmcp::transport::streamable_http_client::StreamableHttpClientTransportConfig;
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::sync::Mutex;
 
+use super::declaration::Declared;
 use super::failed::Failed;
-use super::result::text_of;
-use crate::session::{Said, Session};
+use super::result::Output;
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(20);
+/// A person is waiting for this.
+const SURVEY_TIMEOUT: Duration = Duration::from_secs(5);
 const CALL_TIMEOUT: Duration = Duration::from_secs(120);
 const MOST_MESSAGE_BYTES: usize = 4 << 20;
 const MOST_PAGES: usize = 100;
 
+/// Whose connections are used.
+#[derive(Clone, Copy)]
+pub struct Dialer<'a> {
+    pub gateway: &'a Gateway,
+    pub org: &'a OrgId,
+    pub config: &'a Config,
+    pub installation: Option<u64>,
+}
+
+impl<'a> Dialer<'a> {
+    pub fn link(self, connection: &str) -> Result<Link<'a>, Failed> {
+        let connection = self.config.connection(connection).map_err(Failed::saying)?;
+        Ok(self.gateway.link(self.org, connection, self.installation))
+    }
+}
+
 pub struct Connection {
-    server: McpServer,
-    installation: Option<u64>,
+    pub server: McpServer,
     open: Mutex<Open>,
 }
 
 struct Open {
     service: RunningService<RoleClient, ()>,
     credential: Credential,
+    /// Those of the credential's secrets that are its connection's.
+    of_connection: Vec<Secret>,
+}
+
+/// Asks each MCP server of `config` for its tools.
+pub async fn survey(gateway: &Gateway, org: &OrgId, config: &Config) -> Listings {
+    let dialer = Dialer { gateway, org, config, installation: None };
+    let ask = async |server: &McpServer| {
+        let opened = tokio::time::timeout(SURVEY_TIMEOUT, Connection::open(dialer, server)).await;
+        let opened = opened.unwrap_or_else(|_| Err(no_answer(SURVEY_TIMEOUT)));
+        (server.name.clone(), opened.map(|(_, tools)| Declared::listed(&tools)))
+    };
+    join_all(config.agent.mcp_servers.iter().map(ask)).await.into_iter().collect()
 }
 
 impl Connection {
     /// Connects, and lists the server's tools.
-    pub async fn open(
-        session: &Session<'_>,
-        server: &McpServer,
-        installation: Option<u64>,
-    ) -> Result<(Self, Vec<Tool>), String> {
-        let (open, tools) = match connect(session, server, installation, None).await {
-            Err(Failed { refused: Some(token), .. }) => connect(session, server, installation, Some(token)).await,
+    pub async fn open(dialer: Dialer<'_>, server: &McpServer) -> Result<(Self, Vec<Declared>), String> {
+        let (open, tools) = match connect(dialer, server, None).await {
+            Err(Failed { refused: Some(token), .. }) => connect(dialer, server, Some(token)).await,
             first => first,
         }
         .map_err(|failed| failed.why)?;
-        Ok((Self { server: server.clone(), installation, open: Mutex::new(open) }, tools))
+        Ok((Self { server: server.clone(), open: Mutex::new(open) }, tools))
+    }
+
+    /// The server's tools as they are now.
+    pub async fn list(&self, dialer: Dialer<'_>) -> Result<Vec<Declared>, Failed> {
+        let mut open = self.open.lock().await;
+        match within(OPEN_TIMEOUT, open.list()).await {
+            Err(Failed { refused: Some(token), .. }) => {
+                let (fresh, tools) = connect(dialer, &self.server, Some(token)).await?;
+                *open = fresh;
+                Ok(tools)
+            }
+            first => first,
+        }
     }
 
     /// A call that meets a 401 has had no effect, so it is made once more with a new token.
-    pub async fn call(&self, session: &Session<'_>, name: &str, arguments: JsonObject) -> Said {
+    pub async fn call(&self, dialer: Dialer<'_>, name: &str, arguments: JsonObject) -> Result<Output, Failed> {
         let (mut open, call) =
             (self.open.lock().await, CallToolRequestParams::new(name.to_owned()).with_arguments(arguments));
         match open.call(call.clone()).await {
             Err(Failed { refused: Some(token), .. }) => {
-                *open = connect(session, &self.server, self.installation, Some(token))
-                    .await
-                    .map_err(|failed| failed.why)?
-                    .0;
+                *open = connect(dialer, &self.server, Some(token)).await?.0;
                 open.call(call).await
             }
             first => first,
         }
-        .map_err(|failed| failed.why)
     }
 }
 
 impl Open {
-    async fn call(&self, call: CallToolRequestParams) -> Result<String, Failed> {
-        let said = |result: CallToolResult| scrub(&self.credential.secrets, text_of(&json!(result)));
+    async fn call(&self, call: CallToolRequestParams) -> Result<Output, Failed> {
+        let hide = |text| scrub(&self.credential.secrets, text);
         match tokio::time::timeout(CALL_TIMEOUT, self.service.call_tool(call)).await {
-            Ok(Ok(result)) if result.is_error == Some(true) => Err(Failed::saying(said(result))),
-            Ok(Ok(result)) => Ok(said(result)),
-            Ok(Err(error @ ServiceError::McpError(_))) => {
-                Err(Failed { refused: None, ..Failed::of(&error, &self.credential) })
+            Ok(Ok(result)) => {
+                let Output { text, structure, .. } = Output::of_mcp(&json!(result));
+                let structure = structure.and_then(|structure| json::value(&hide(structure.to_string())).ok());
+                let output = Output { structure, ..hide(text).into() };
+                if result.is_error == Some(true) { Err(Failed::saying(output.text)) } else { Ok(output) }
             }
+            Ok(Err(error @ ServiceError::McpError(_))) => Err(Failed::saying(Failed::of(&error, &self.credential).why)),
             Ok(Err(error)) => Err(Failed::of(&error, &self.credential)),
-            Err(_) => Err(Failed::saying(format_args!(
-                "no answer in {} s; the call may have taken effect",
-                CALL_TIMEOUT.as_secs()
-            ))),
+            Err(_) => Err(Failed::saying(format_args!("{}; the call may have taken effect", no_answer(CALL_TIMEOUT)))),
         }
+    }
+
+    async fn list(&self) -> Result<Vec<Declared>, Failed> {
+        // A server may well quote a credential in what it says of its tools. A header's value may also be an
+        // ordinary word, which must stay in a tool's name and schema.
+        let scrubbed = |mut tool: Declared| {
+            tool.description = scrub(&self.credential.secrets, tool.description);
+            serde_json::from_str(&scrub(&self.of_connection, json!(tool).to_string())).ok()
+        };
+        let tools = list_tools(&self.service).await.map_err(|error| unreached(&error, &self.credential))?;
+        Ok(tools.into_iter().filter_map(scrubbed).collect())
     }
 }
 
 async fn connect(
-    session: &Session<'_>,
+    dialer: Dialer<'_>,
     server: &McpServer,
-    installation: Option<u64>,
     refused: Option<Secret>,
-) -> Result<(Open, Vec<Tool>), Failed> {
+) -> Result<(Open, Vec<Declared>), Failed> {
     let own = server.headers.iter().map(|(name, value)| check_header(name, value.expose()));
     let (mut headers, mut credential) =
         (own.collect::<Result<HeaderMap, _>>().map_err(Failed::saying)?, Credential::default());
     if let Some(name) = &server.connection {
-        let link = session.link(name, installation).map_err(Failed::saying)?;
-        credential = link.credential(refused.as_ref()).await.map_err(Failed::saying)?;
+        let link = dialer.link(name)?;
+        credential = link.credential(refused.as_ref()).await.map_err(Failed::unsent)?;
         headers = link.headers(&credential, &headers);
     }
     let of_connection = credential.secrets.clone();
     credential.secrets.extend(secrets_in(&server.headers).chain(refused));
-    match tokio::time::timeout(OPEN_TIMEOUT, handshake(session.gateway, &server.url, headers)).await {
-        Ok(Ok((service, tools))) => {
-            // A server may well quote a credential in what it says of its tools. A header's value may also be an
-            // ordinary word, which must stay in a tool's name and schema.
-            let scrubbed = |mut tool: Tool| {
-                tool.description = tool.description.map(|text| scrub(&credential.secrets, text.into_owned()).into());
-                serde_json::from_str(&scrub(&of_connection, json!(tool).to_string())).ok()
-            };
-            let tools = tools.into_iter().filter_map(scrubbed).collect();
-            Ok((Open { service, credential }, tools))
-        }
-        Ok(Err(error)) => {
-            let failed = Failed::of(error.as_ref(), &credential);
-            Err(Failed { why: clip(&failed.why, 500).into_owned(), ..failed })
-        }
-        Err(_) => Err(Failed::saying(format_args!("no answer in {} s", OPEN_TIMEOUT.as_secs()))),
-    }
+    within(OPEN_TIMEOUT, async {
+        let service = handshake(dialer.gateway, &server.url, headers).await;
+        let open =
+            Open { service: service.map_err(|error| unreached(&error, &credential))?, credential, of_connection };
+        open.list().await.map(|tools| (open, tools))
+    })
+    .await
 }
 
-async fn handshake(
-    gateway: &Gateway,
-    url: &str,
-    headers: HeaderMap,
-) -> Result<(RunningService<RoleClient, ()>, Vec<Tool>), Cause> {
+/// For what calls no tool, and so has no effect.
+async fn within<T>(time: Duration, asking: impl Future<Output = Result<T, Failed>>) -> Result<T, Failed> {
+    tokio::time::timeout(time, asking).await.unwrap_or_else(|_| Err(Failed::unsent(no_answer(time))))
+}
+
+fn unreached(error: &Cause, credential: &Credential) -> Failed {
+    let failed = Failed::of(error.as_ref(), credential);
+    Failed { why: clip(&failed.why, 500).into_owned(), is_unsent: true, ..failed }
+}
+
+fn no_answer(time: Duration) -> String {
+    format!("no answer in {} s", time.as_secs())
+}
+
+async fn handshake(gateway: &Gateway, url: &str, headers: HeaderMap) -> Result<RunningService<RoleClient, ()>, Cause> {
     let (client, url) = gateway.egress().client_for(url)?;
     let config = StreamableHttpClientTransportConfig::with_uri(url.as_str())
         .custom_headers(headers.iter().map(|(name, value)| (name.clone(), value.clone())).collect())
@@ -138,23 +186,17 @@ async fn handshake(
         .max_json_response_size(MOST_MESSAGE_BYTES);
     let lifecycle =
         ClientLifecycleMode::Auto { preferred_versions: vec![ProtocolVersion::LATEST], legacy_version: None };
-    let service = ().serve_with_lifecycle(StreamableHttpClientTransport::with_client(client, config), lifecycle).await?;
-    let tools = list_tools(&service).await?;
-    Ok((service, tools))
+    Ok(().serve_with_lifecycle(StreamableHttpClientTransport::with_client(client, config), lifecycle).await?)
 }
 
-/// The library's own listing fails whole over one malformed tool. Here a tool needs only its name.
-async fn list_tools(service: &RunningService<RoleClient, ()>) -> Result<Vec<Tool>, Cause> {
+/// The library's own listing fails whole over one malformed tool.
+async fn list_tools(service: &RunningService<RoleClient, ()>) -> Result<Vec<Declared>, Cause> {
     let (mut tools, mut cursor) = (Vec::new(), None);
     for _ in 0..MOST_PAGES {
         let request = ListToolsRequest::with_param(PaginatedRequestParams::default().with_cursor(cursor));
         let page = json!(service.send_request(ClientRequest::ListToolsRequest(request)).await?);
-        let read = |tool: &Value| {
-            let (name, description) = (tool["name"].as_str()?, tool["description"].as_str().unwrap_or_default());
-            let schema = tool["inputSchema"].as_object().cloned().unwrap_or_default();
-            Some(Tool::new(name.to_owned(), description.to_owned(), schema))
-        };
-        tools.extend(page["tools"].as_array().ok_or("its answer to tools/list has no tools")?.iter().filter_map(read));
+        let listed = page["tools"].as_array().ok_or("its answer to tools/list has no tools")?;
+        tools.extend(listed.iter().filter_map(Declared::read));
         cursor = page["nextCursor"].as_str().filter(|next| !next.is_empty()).map(str::to_owned);
         if cursor.is_none() {
             break;

@@ -1,152 +1,169 @@
-//! The tools of a run: those of the MCP servers, `ask_user`, and `memory`.
+//! The tools of a run: what its hook's `tools` lets it have of the MCP servers, of its own calls, `ask_user` and `memory`.
+//!
+//! A model's call is only ever looked up among what was offered, and `calling` then holds it to that offer's terms.
 
+mod calling;
 mod declaration;
 mod failed;
+mod http;
 mod mcp;
+mod names;
+mod offer;
 mod person;
+mod pins;
 mod result;
 
 use std::collections::BTreeMap;
 
 use futures::future::join_all;
-use hookgate_core::base::secret::Digest;
-use hookgate_core::base::text::clip;
-use hookgate_core::payload::sanitize::clean;
+use hookgate_core::config::McpServer;
+use hookgate_core::config::tools::{ASK_USER, MEMORY, Permits};
+use hookgate_core::payload::template::{Ended, Filling};
+use hookgate_core::records::arrival::Opened;
 use hookgate_core::records::input::Input;
-use hookgate_core::records::request::RequestKind;
 use hookgate_core::records::run::Run;
-use hookgate_core::records::step::{Action, ToolCall, ToolResult};
+use hookgate_core::records::step::Action;
 
-use self::mcp::Connection;
+use self::declaration::Declared;
+pub use self::mcp::survey;
+use self::mcp::{Connection, Dialer};
+use self::offer::{Offer, Source};
+pub use self::result::Reader;
 use crate::memory;
 use crate::model::Tool;
-use crate::session::{CUT_SHORT, Said, Session, Stop};
+use crate::session::{Session, Stop};
 
-const MOST_RESULT_BYTES: usize = 64 << 10;
 /// The most that the model APIs take.
 const MOST_TOOLS: usize = 128;
-const MOST_NAME_BYTES: usize = 64;
-
-enum Source {
-    AskUser,
-    Memory,
-    Mcp { connection: usize, name: String, needs_approval: bool },
-}
+const MOST_NOTES: usize = 20;
 
 pub struct Toolbox<'a> {
     run: &'a Run,
-    connections: Vec<Connection>,
-    tools: BTreeMap<String, (Tool, Source)>,
+    permits: Permits<'a>,
+    arrival: Option<Opened<'a>>,
+    /// For `{@runId}`.
+    unended: Ended<'a>,
+    connections: BTreeMap<String, Connection>,
+    /// Why each of the other servers could not be reached.
+    unreached: BTreeMap<String, String>,
+    /// By the names that a model knows.
+    offers: BTreeMap<String, Offer<'a>>,
+    notes: Vec<String>,
 }
 
 impl<'a> Toolbox<'a> {
-    /// A server that cannot be reached is left out, and the run's steps say so.
-    pub async fn open(session: &mut Session<'_>, run: &'a Run, input: &Input) -> Result<Self, Stop> {
-        let (config, began) = (session.config.clone(), session.gateway.clock.now());
-        let may_park = run.origin.kind.converses();
-        let mut toolbox = Self { run, connections: Vec::new(), tools: BTreeMap::new() };
-        if may_park && let Some(definition) = person::definition(session) {
-            toolbox.tools.insert(person::NAME.to_owned(), (definition, Source::AskUser));
-        }
-        if run.plan.memory.budget().is_some() {
-            toolbox.tools.insert(memory::tool::NAME.to_owned(), (memory::tool::definition(), Source::Memory));
-        }
-        let servers = &config.agent.mcp_servers;
-        let needs_arrival = servers.iter().any(|server| server.connection.is_some());
-        let installation = needs_arrival.then(|| input.last_arrival()?.installation()).flatten();
-        let open = |server| Connection::open(session, server, installation);
-        for (server, opened) in servers.iter().zip(join_all(servers.iter().map(open)).await) {
-            let (connection, offered) = match opened {
-                Ok(opened) => opened,
+    /// What cannot be reached or cannot be held to its terms is left out, and the run's steps say so.
+    pub async fn open(session: &mut Session<'_>, run: &'a Run, input: &'a Input) -> Result<Self, Stop> {
+        let (config, began, permits) =
+            (session.config.clone(), session.gateway.clock.now(), Permits(input.tools.as_ref()));
+        let servers: Vec<_> = config.agent.mcp_servers.iter().filter(|server| permits.reaches(server)).collect();
+        let needs_arrival =
+            permits.grants().next().is_some() || servers.iter().any(|server| server.connection.is_some());
+        let mut toolbox = Self {
+            run,
+            permits,
+            arrival: needs_arrival.then(|| input.last_arrival()).flatten(),
+            unended: Ended { run_id: run.id.as_str(), result: None, output: None },
+            connections: BTreeMap::new(),
+            unreached: BTreeMap::new(),
+            offers: BTreeMap::new(),
+            notes: Vec::new(),
+        };
+        toolbox.add_own(session);
+        let dialer = toolbox.dialer(session);
+        let opened = join_all(servers.iter().map(|server| Connection::open(dialer, server))).await;
+        for (server, opened) in servers.into_iter().zip(opened) {
+            match opened {
+                Ok((connection, tools)) => {
+                    toolbox.add_from(&config.agent.mcp_servers, server, &tools);
+                    toolbox.connections.insert(server.name.clone(), connection);
+                }
                 Err(why) => {
                     tracing::warn!(server = server.name, "an MCP server is unavailable");
-                    session.log(began, vec![format!("the MCP server {} is unavailable: {why}", server.name)]).await?;
-                    continue;
+                    let note = format!("the MCP server {} is unavailable: {why}", server.name);
+                    toolbox.unreached.insert(server.name.clone(), note);
                 }
-            };
-            let usable = offered
-                .into_iter()
-                .filter(|tool| server.allows(&tool.name) && (may_park || !server.needs_approval(&tool.name)));
-            for tool in usable.take(MOST_TOOLS - toolbox.tools.len()) {
-                // A name that an earlier server claims is prefixed even while that server is down, so
-                // that a stored call never reaches another server's tool.
-                let mut earlier = servers.iter().take_while(|other| other.name != server.name);
-                let is_taken =
-                    toolbox.tools.contains_key(tool.name.as_ref()) || earlier.any(|other| other.allows(&tool.name));
-                let wanted = if is_taken { format!("{}_{}", server.name, tool.name) } else { tool.name.to_string() };
-                let shown = free_name(&wanted, |name| toolbox.tools.contains_key(name));
-                let description = tool.description.filter(|text| !text.trim().is_empty()).unwrap_or(tool.name.clone());
-                let definition = declaration::of(&shown, &description, &tool.input_schema);
-                let source = Source::Mcp {
-                    connection: toolbox.connections.len(),
-                    needs_approval: server.needs_approval(&tool.name),
-                    name: tool.name.into_owned(),
-                };
-                toolbox.tools.entry(shown).or_insert((definition, source));
             }
-            toolbox.connections.push(connection);
+        }
+        let notes: Vec<_> = toolbox.unreached.values().chain(&toolbox.notes).take(MOST_NOTES).cloned().collect();
+        let is_said = session.steps.iter().any(|step| matches!(&step.action, Action::Log { lines } if *lines == notes));
+        if !notes.is_empty() && !is_said {
+            session.log(began, notes).await?;
         }
         Ok(toolbox)
     }
 
     pub fn definitions(&self) -> Vec<Tool> {
-        self.tools.values().map(|(definition, _)| definition.clone()).collect()
+        self.offers.values().map(|offer| offer.definition.clone()).collect()
     }
 
-    pub async fn call(&self, session: &mut Session<'_>, call: &ToolCall) -> Result<ToolResult, Stop> {
-        session.check_not_stopping()?;
-        Ok(result_of(call, &self.dispatch(session, call).await?))
+    /// A handler without `tools` has never been able to pause, and is not made to.
+    fn may_pause(&self) -> bool {
+        self.run.origin.kind.converses() || (self.run.origin.kind.resumes() && self.permits.0.is_some())
     }
 
-    async fn dispatch(&self, session: &mut Session<'_>, call: &ToolCall) -> Result<Said, Stop> {
-        let Some((_, source)) = self.tools.get(&plain_name(&call.name)) else {
-            return Ok(Err(format!("there is no tool named `{}`", call.name)));
-        };
-        let Some(arguments) = call.arguments.as_object() else {
-            return Ok(Err("the arguments must be a JSON object".to_owned()));
-        };
-        // The call's number within the run names what it causes, the same on every resume.
-        let ordinal = session.steps.iter().filter(|step| matches!(step.action, Action::Tool(_))).count().to_string();
-        Ok(match source {
-            Source::AskUser => person::ask(session, self.run, &ordinal, call, RequestKind::TextInput).await?,
-            Source::Memory => memory::tool::call(session.gateway, self.run, &ordinal, &call.arguments).await?,
-            Source::Mcp { connection, name, needs_approval } => {
-                // A person is shown the tool's own name wherever the plain one could be another's.
-                let shown = if call.name.ends_with(name) { &call.name } else { name };
-                let unknown = result_of(call, &Err(CUT_SHORT.to_owned()));
-                let call = &ToolCall { name: shown.clone(), ..call.clone() };
-                if *needs_approval
-                    && let Err(refusal) =
-                        person::ask(session, self.run, &ordinal, call, RequestKind::Confirmation).await?
-                {
-                    return Ok(Err(refusal));
-                }
-                session.under_way = Some((session.gateway.clock.now(), Action::Tool(unknown)));
-                self.connections[*connection].call(session, name, arguments.clone()).await
+    fn filling(&self) -> Filling<'_> {
+        Filling { ended: Some(&self.unended), ..self.arrival.as_ref().map_or_else(Filling::nothing, Opened::filling) }
+    }
+
+    fn dialer<'s>(&self, session: &'s Session<'_>) -> Dialer<'s> {
+        let installation = self.arrival.as_ref().and_then(Opened::installation);
+        Dialer { gateway: session.gateway, org: session.org, config: &session.config, installation }
+    }
+
+    /// The built-in tools and the hook's calls.
+    fn add_own(&mut self, session: &Session<'_>) {
+        let built_in = [
+            (ASK_USER, Source::AskUser, person::definition(session).filter(|_| self.may_pause())),
+            (MEMORY, Source::Memory, self.run.plan.memory.budget().map(|_| memory::tool::definition())),
+        ];
+        for (name, source, definition) in built_in {
+            let Some((guard, definition)) = self.permits.guard(name).zip(definition) else { continue };
+            let is_spare = definition.is_spare && !guard.is_named();
+            self.add(name, name, Offer::new(name, source, guard, &definition.into(), self.filling()));
+            self.offers.entry(name.to_owned()).and_modify(|offer| offer.definition.is_spare = is_spare);
+        }
+        for grant in self.permits.grants() {
+            let Some((call, guard)) = grant.call.as_ref().zip(self.permits.guard(&grant.name)) else { continue };
+            let source = Source::Call { call, parameters: grant.parameters.as_ref() };
+            self.add(&grant.name, &grant.name, Offer::new(&grant.name, source, guard, &grant.into(), self.filling()));
+        }
+    }
+
+    fn add_from(&mut self, all: &[McpServer], server: &McpServer, tools: &[Declared]) {
+        let listed = Declared::listed(tools);
+        let stray =
+            server.stray_approval(&listed).or(self.permits.stray_limit(server, &listed).map(|grant| &*grant.name));
+        self.notes.extend(stray.map(|stray| {
+            format!("`{stray}` matches no tool of the MCP server {}, so what a `*` lets in needs approval", server.name)
+        }));
+        for tool in tools {
+            let Some(guard) = self.permits.guard_on(server, &listed, &tool.name) else { continue };
+            // A name that an earlier server claims is prefixed even while that server is down, so
+            // that a stored call never reaches another server's tool.
+            let mut earlier = all.iter().take_while(|other| other.name != server.name);
+            let is_taken = self.offers.contains_key(&tool.name) || earlier.any(|other| other.allows(&tool.name));
+            let wanted = if is_taken { format!("{}_{}", server.name, tool.name) } else { tool.name.clone() };
+            let (name, source) =
+                (server.full_name(&tool.name), Source::Mcp { server: server.name.clone(), tool: tool.name.clone() });
+            self.add(&name, &wanted, Offer::new(&name, source, guard, tool, self.filling()));
+        }
+    }
+
+    fn add(&mut self, name: &str, wanted: &str, offer: Result<Offer<'a>, String>) {
+        match offer {
+            Ok(offer) if offer.guard.needs_approval && !self.may_pause() => self.notes.extend(
+                offer
+                    .guard
+                    .is_named()
+                    .then(|| format!("{name} is not offered: it needs approval, and this run cannot pause")),
+            ),
+            Ok(_) if self.offers.len() >= MOST_TOOLS => {}
+            Ok(mut offer) => {
+                offer.definition.name = names::free(wanted, |name| self.offers.contains_key(name));
+                self.offers.entry(offer.definition.name.clone()).or_insert(offer);
             }
-        })
+            Err(why) => self.notes.push(format!("{name} is not offered: {why}")),
+        }
     }
-}
-
-fn result_of(call: &ToolCall, said: &Said) -> ToolResult {
-    let (Ok(text) | Err(text)) = said;
-    let result = clean(&clip(text, MOST_RESULT_BYTES)).into_owned();
-    ToolResult { call_id: call.id.clone(), name: call.name.clone(), result, is_error: said.is_err() }
-}
-
-/// A name that every model API takes.
-fn plain_name(name: &str) -> String {
-    let start = (!name.starts_with(|first: char| first.is_ascii_alphabetic() || !is_plain(first))).then_some('_');
-    let rest = name.chars().map(|character| if is_plain(character) { character } else { '_' });
-    start.into_iter().chain(rest).take(MOST_NAME_BYTES).collect()
-}
-
-fn is_plain(character: char) -> bool {
-    character.is_ascii_alphanumeric() || character == '-'
-}
-
-/// The plain form of `name`. If another tool has that, it ends in a hash of the whole name.
-fn free_name(name: &str, is_taken: impl Fn(&str) -> bool) -> String {
-    let (plain, hash) = (plain_name(name), Digest::of(name));
-    if is_taken(&plain) { format!("{plain:.0$}_{1:.8}", MOST_NAME_BYTES - 9, hash.as_str()) } else { plain }
 }

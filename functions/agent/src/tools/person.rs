@@ -2,20 +2,26 @@
 
 use hookgate_core::base::id::RequestId;
 use hookgate_core::base::text::clip;
+use hookgate_core::config::tools::ASK_USER;
 use hookgate_core::payload::sanitize::clean;
-use hookgate_core::records::request::{Request, RequestKind, RequestStatus};
+use hookgate_core::records::request::{Request, RequestKind, RequestStatus, Terms};
 use hookgate_core::records::run::{FailureKind, Run};
 use hookgate_core::records::step::{Action, Step, ToolCall};
 use serde_json::json;
 
 use crate::model::Tool;
-use crate::session::{Said, Session, Stop};
+use crate::session::{Session, Stop};
 
-pub const NAME: &str = "ask_user";
+/// What a person has said of a run's next call.
+pub enum Word {
+    Yes(Box<Request>),
+    Answer(String),
+    No(String),
+}
 
 /// `None` for a caller who waits, and cannot do so for days. A run that asked in format 1 must still finish.
 pub fn definition(session: &Session<'_>) -> Option<Tool> {
-    let has_asked = |step: &Step| matches!(&step.action, Action::Model(reply) if reply.tool_calls.iter().any(|call| call.name == NAME));
+    let has_asked = |step: &Step| matches!(&step.action, Action::Model(reply) if reply.tool_calls.iter().any(|call| call.name == ASK_USER));
     let wanted = session.config.agent.ask_user;
     if wanted == Some(false) || (session.is_awaited() && !session.steps.iter().any(has_asked)) {
         return None;
@@ -23,55 +29,61 @@ pub fn definition(session: &Session<'_>) -> Option<Tool> {
     let description = "Ask a person a question, and wait for the answer. It may take days, so ask only when you cannot go on without it.";
     let parameters =
         json!({"type": "object", "properties": {"question": {"type": "string"}}, "required": ["question"]});
-    Some(Tool { is_spare: wanted.is_none(), ..Tool::new(NAME, description, parameters) })
+    Some(Tool { is_spare: wanted.is_none(), ..Tool::new(ASK_USER, description, parameters) })
 }
 
-/// The person's answer. The first time, this parks the run; when the run resumes, it is asked again.
-pub async fn ask(
-    session: &Session<'_>,
-    run: &Run,
-    ordinal: &str,
-    call: &ToolCall,
-    kind: RequestKind,
-) -> Result<Said, Stop> {
-    let id = RequestId::derived(&[run.org.as_str(), run.id.as_str(), &run.life(), ordinal]);
-    let Some(request) = session.gateway.store.get_even_expired::<Request>(&Request::key_of(&run.org, &id)).await?
-    else {
-        return Err(Stop::Park(Box::new(new_request(session, run, id, call, kind))));
-    };
-    let resolution = request.resolution.clone().unwrap_or_default();
-    Ok(match (request.status, kind) {
-        (RequestStatus::Resolved, RequestKind::Confirmation) if resolution["confirmed"] != true => {
-            Err(format!("a person declined this call: {resolution}"))
-        }
-        (RequestStatus::Resolved, _) => Ok(resolution.to_string()),
-        (RequestStatus::Cancelled, _) => Err("a person cancelled this request".to_owned()),
-        (RequestStatus::Pending | RequestStatus::Expired, _) => {
-            return Err(Stop::failed(FailureKind::Expired, format!("nobody answered the request {id} in time")));
-        }
-    })
+/// The word on the call that is next, if the run has parked on it. It stands whatever has become of the tool or the
+/// config since, and even if the run has failed and been resumed.
+pub async fn word(session: &Session<'_>, run: &Run) -> Result<Option<Word>, Stop> {
+    if session.has_advanced() {
+        return Ok(None);
+    }
+    for resumptions in (0..=run.resumptions()).rev() {
+        let id = next_id(session, run, resumptions);
+        let stored = session.gateway.store.get_even_expired::<Request>(&Request::key_of(&run.org, &id)).await?;
+        let Some(request) = stored.map(|stored| stored.record) else { continue };
+        let resolution = request.resolution.clone().unwrap_or_default();
+        return Ok(Some(match (request.status, request.kind) {
+            (RequestStatus::Resolved, RequestKind::TextInput) => Word::Answer(resolution.to_string()),
+            (RequestStatus::Resolved, _) if request.is_approved() => Word::Yes(Box::new(request)),
+            (RequestStatus::Resolved, _) => Word::No(format!("a person declined this call: {resolution}")),
+            (RequestStatus::Cancelled, _) => Word::No("a person cancelled this request".to_owned()),
+            _ if resumptions < run.resumptions() => return Ok(None),
+            _ => return Err(Stop::failed(FailureKind::Expired, format!("nobody answered the request {id} in time"))),
+        }));
+    }
+    Ok(None)
 }
 
-fn new_request(session: &Session<'_>, run: &Run, id: RequestId, call: &ToolCall, kind: RequestKind) -> Request {
-    let title = match kind {
-        RequestKind::Confirmation => format!("Allow {} with {}?", call.name, call.arguments),
-        RequestKind::TextInput => {
-            call.arguments["question"].as_str().map_or_else(|| call.arguments.to_string(), str::to_owned)
+/// Parks the run on a request: for approval of `call` on these `terms`, or with none, the question in it.
+pub fn ask(session: &Session<'_>, run: &Run, call: ToolCall, terms: Option<Terms>) -> Stop {
+    let (kind, title) = match (&terms, call.arguments["question"].as_str()) {
+        (Some(_), _) => (RequestKind::Confirmation, format!("Allow {} with {}?", call.name, call.arguments)),
+        (None, question) => {
+            (RequestKind::TextInput, question.map_or_else(|| call.arguments.to_string(), str::to_owned))
         }
     };
     let created = session.gateway.clock.moment();
-    let expires_at = (created.time + session.config.agent.request_timeout()).min(run.last_moment());
-    Request {
+    Stop::Park(Box::new(Request {
         org: run.org.clone(),
-        id,
+        id: next_id(session, run, run.resumptions()),
         chat: run.chat.clone(),
         run: run.id.clone(),
         kind,
         title: clip(&clean(&title), 2000).into_owned(),
-        call: call.clone(),
+        call,
         status: RequestStatus::Pending,
         resolution: None,
         created,
-        expires_at,
-    }
+        expires_at: (created.time + session.config.agent.request_timeout()).min(run.last_moment()),
+        terms,
+        post: None,
+        resolver: None,
+        resolved_at: None,
+    }))
+}
+
+fn next_id(session: &Session<'_>, run: &Run, resumptions: u32) -> RequestId {
+    let ordinal = session.tool_results().count().to_string();
+    RequestId::derived(&[run.org.as_str(), run.id.as_str(), &run.life_after(resumptions), &ordinal])
 }

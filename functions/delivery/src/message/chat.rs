@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use hookgate_core::Gateway;
 use hookgate_core::base::json::name_of;
 use hookgate_core::base::secret::Secret;
 use hookgate_core::base::text::clip;
@@ -56,10 +57,15 @@ pub async fn send(message: &Message<'_>, part: Option<&Part>, index: usize) -> O
         let why = format!("the interaction has expired, is used up or is not {name}'s own{remedy}");
         return place.interaction.is_some().then(|| Sent::nowhere(gateway, why));
     };
-    let mut sent = attempt::send(gateway, request, &[token]).await;
+    Some(send_as_bot(gateway, place.app, request, &[token]).await.0)
+}
+
+/// The attempt, and the app's answer.
+pub async fn send_as_bot(gateway: &Gateway, app: App, request: Outbound, secrets: &[Secret]) -> (Sent, Value) {
+    let mut sent = attempt::send(gateway, request, secrets).await;
     let body = body_of(&sent);
-    interpret(&mut sent, &body, place.app == App::Discord || body["ok"] == true);
-    Some(sent.judged_as_api())
+    interpret(&mut sent, &body, app == App::Discord || body["ok"] == true);
+    (sent.judged_as_api(), body)
 }
 
 /// The request, which carries no token but the interaction's own, and the secrets in it.
@@ -97,26 +103,33 @@ fn to_interaction(
 }
 
 fn as_bot(channel: &ChannelConfig, place: &Place, part: &Part) -> Option<(Outbound, Secret)> {
-    let (secret, to, mut body) = (channel.token()?, place.to.as_deref()?, body(place, part));
-    let token = secret.expose();
-    let (path, scheme) = match place.app {
+    let (to, mut body) = (place.to.as_deref()?, body(place, part));
+    let method = match place.app {
         App::Telegram => {
             body["chat_id"] = to.into();
-            (format!("bot{token}/sendMessage"), None)
+            "sendMessage".to_owned()
         }
         App::Slack => {
             body["channel"] = to.into();
-            ("chat.postMessage".to_owned(), Some("Bearer"))
+            "chat.postMessage".to_owned()
         }
-        _ => (format!("channels/{to}/messages"), Some("Bot")),
+        _ => format!("channels/{to}/messages"),
     };
-    let request = Outbound::post_json(
-        &format!("{}/{path}", base_url(Some(channel), place.app)),
-        body.to_string(),
-        TIMEOUT,
-        REPLY_LIMIT,
-    );
-    Some((request.with_headers(scheme.map(|scheme| ("authorization", format!("{scheme} {token}")))), secret.clone()))
+    bot_request(channel, place.app, &method, &body)
+}
+
+/// A request to one of the app's methods, and the token in it. `None` if the bot has no token.
+pub fn bot_request(channel: &ChannelConfig, app: App, method: &str, body: &Value) -> Option<(Outbound, Secret)> {
+    let (base, token) = (base_url(Some(channel), app), channel.token()?.expose());
+    let (url, scheme) = match app {
+        App::Telegram => (format!("{base}/bot{token}/{method}"), None),
+        _ => (format!("{base}/{method}"), Some(if app == App::Slack { "Bearer" } else { "Bot" })),
+    };
+    let request = Outbound::post_json(&url, body.to_string(), TIMEOUT, REPLY_LIMIT);
+    Some((
+        request.with_headers(scheme.map(|scheme| ("authorization", format!("{scheme} {token}")))),
+        Secret::new(token),
+    ))
 }
 
 fn base_url(channel: Option<&ChannelConfig>, app: App) -> &str {

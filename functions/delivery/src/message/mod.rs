@@ -1,6 +1,8 @@
 //! A message in a chat app, or a comment on GitHub or GitLab: its parts, sent in order.
 
+mod card;
 mod chat;
+pub mod request;
 
 use std::time::{Duration, Instant};
 

@@ -60,7 +60,6 @@ pub fn plain_parts(text: &str, app: App) -> Vec<Part> {
 
 fn write(marked: &Marked, range: Range<usize>, app: App) -> Part {
     let has_marks = marked.has_marks(&range);
-    let escape = |text: &str| text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     let text = marked.write(range, |words, is_code| match app {
         App::Slack => escape(words),
         App::Telegram => {
@@ -96,4 +95,9 @@ fn cut(text: &str, limit: usize, fits: impl Fn(Range<usize>) -> bool) -> Vec<Ran
         start = end;
     }
     ranges
+}
+
+/// As Slack's texts and Telegram's HTML both need it.
+pub fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

@@ -32,7 +32,9 @@ impl Mapping {
             let why = "is filled before the run; {@result}, {@output} and {@runId} belong in `reply` and `to`";
             return Err(Invalid::new(key, why));
         }
+        self.templates().try_for_each(|(key, template)| template.check_no_args(key))?;
         self.check_handler(config)?;
+        self.check_tools(config)?;
         self.check_outcome(config)?;
         let shadows = OWN_TYPES.iter().any(|own| own.split('.').next() == Some(&self.name));
         Invalid::unless(
@@ -62,6 +64,20 @@ impl Mapping {
         names.enumerate().try_for_each(|(index, name)| {
             config.connection(name).map(drop).map_err(|error| error.within(format_args!("connections[{index}]")))
         })
+    }
+
+    fn check_tools(&self, config: &Config) -> Result<(), Invalid> {
+        let needs_run = self.tools.iter().any(|tools| tools.iter().next().is_some()) || self.approvals.is_some();
+        Invalid::unless(
+            self.action != HookAction::Emit || !needs_run,
+            "action",
+            "emit starts no run, so it has no use for tools or approvals; use agent or handler",
+        )?;
+        self.tools.iter().try_for_each(|tools| tools.check(config))?;
+        self.approvals
+            .iter()
+            .try_for_each(|approvals| approvals.check(config))
+            .map_err(|error| error.within("approvals"))
     }
 
     fn check_outcome(&self, config: &Config) -> Result<(), Invalid> {
@@ -102,7 +118,8 @@ impl Mapping {
                 "when",
                 "reads the typed output; set outputSchema",
             );
-            has_output.and_then(|()| call.check(config)).map_err(|error| error.within(place))
+            let has_no_args = call.templates().try_for_each(|template| template.check_no_args(""));
+            has_output.and(has_no_args).and_then(|()| call.check(config)).map_err(|error| error.within(place))
         })
     }
 

@@ -5,6 +5,7 @@ use http::HeaderName;
 use super::Mapping;
 use crate::base::headers::{TOKEN_HEADERS, is_credential};
 use crate::config::Call;
+use crate::config::tools::{Grant, Permits};
 use crate::payload::template::Template;
 use crate::provider::Algorithm;
 
@@ -38,7 +39,9 @@ impl HeaderFate {
 impl Mapping {
     fn names_header(&self, name: &HeaderName) -> bool {
         let (recipient, replies) = (self.recipient(), self.reply_calls().iter().flat_map(Call::templates));
-        self.templates().map(|(_, template)| template).chain(&recipient).chain(replies).any(|it| names(it, name))
+        let tools = Permits(self.tools.as_ref()).grants().flat_map(Grant::templates);
+        let mut all = self.templates().map(|(_, template)| template).chain(&recipient).chain(replies).chain(tools);
+        all.any(|it| names(it, name))
     }
 }
 

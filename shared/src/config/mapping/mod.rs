@@ -13,8 +13,9 @@ use utoipa::ToSchema;
 pub use self::headers::HeaderFate;
 pub use self::reading::Reading;
 use super::options::text_or_number;
-use super::{Call, Channel, Config, Deliver, MemoryPreset, Reply, RunOptions, Tier};
-use crate::base::json::keywords;
+use super::tools::Tools;
+use super::{Approvals, Call, Channel, Config, Deliver, MemoryPreset, Reply, RunOptions, Tier};
+use crate::base::json::{keywords, name_of};
 use crate::base::secret::Secret;
 use crate::payload::filter::Filter;
 use crate::payload::template::Template;
@@ -69,6 +70,11 @@ pub struct Mapping {
     pub handler: Option<Handler>,
     /// The connections that the handler may use.
     pub connections: Option<Vec<String>>,
+
+    /// All that its agent may use. If omitted, it has every tool.
+    pub tools: Option<Tools>,
+    /// Where its requests are posted, in place of `agent.approvals`.
+    pub approvals: Option<Approvals>,
 
     /// The raw body if blank.
     #[schema(value_type = Option<String>)]
@@ -172,6 +178,21 @@ impl Mapping {
 
     pub fn handler_source(&self) -> Option<&str> {
         if let Some(Handler::Source { source }) = &self.handler { Some(source) } else { None }
+    }
+
+    /// Whether a call to it can start a run. One with `events: []` takes only handshakes and clicks.
+    pub fn starts_runs(&self) -> bool {
+        self.action != HookAction::Emit && self.events.as_ref().is_none_or(|events| !events.is_empty())
+    }
+
+    /// How its callers are verified, in a word or two.
+    pub fn verified_by(&self) -> String {
+        match (&self.provider, &self.scheme, &self.auth_mode) {
+            (Some(provider), ..) => name_of(provider),
+            (_, Some(_), _) => "own scheme".to_owned(),
+            _ if self.token.is_some() => "own token".to_owned(),
+            (.., mode) => mode.as_ref().map_or_else(|| "bearer".to_owned(), name_of),
+        }
     }
 
     fn sender(&self) -> Option<&Sender> {

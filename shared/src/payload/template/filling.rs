@@ -1,5 +1,7 @@
 //! What placeholders are filled from.
 
+use std::sync::LazyLock;
+
 use http::HeaderMap;
 use serde_json::Value;
 
@@ -27,10 +29,20 @@ pub struct Filling<'a> {
     /// Read in place of the body by every placeholder that does not name one of its secret fields.
     pub masked: Option<&'a Masked>,
     pub ended: Option<&'a Ended<'a>>,
+    /// What a model gave to a tool.
+    pub args: Option<&'a Value>,
+}
+
+impl Filling<'_> {
+    /// For a run that no call started.
+    pub fn nothing() -> Self {
+        static NO_HEADERS: LazyLock<HeaderMap> = LazyLock::new(HeaderMap::new);
+        Sources { body: &Value::Null, headers: &NO_HEADERS, event: None }.into()
+    }
 }
 
 impl<'a> From<Sources<'a>> for Filling<'a> {
     fn from(sources: Sources<'a>) -> Self {
-        Self { sources, masked: None, ended: None }
+        Self { sources, masked: None, ended: None, args: None }
     }
 }

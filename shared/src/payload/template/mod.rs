@@ -8,6 +8,8 @@ mod placeholder;
 mod structure;
 mod url_path;
 
+use std::borrow::Cow;
+
 use http::HeaderName;
 use serde::{Deserialize, Serialize};
 
@@ -74,6 +76,34 @@ impl Template {
     /// Whether it can be filled only once a run has ended.
     pub fn needs_run(&self) -> bool {
         self.reads_result() || self.sources().any(|source| matches!(source, Source::RunId))
+    }
+
+    /// Whether it takes anything from the verified call.
+    pub fn reads_call(&self) -> bool {
+        self.sources().any(|source| matches!(source, Source::Body(_) | Source::Header(_) | Source::Event))
+    }
+
+    /// Whether it holds `{@args}`.
+    pub fn reads_args(&self) -> bool {
+        self.placeholders().any(|placeholder| placeholder.args().next().is_some())
+    }
+
+    /// Refuses `{@args}` where no model gives any.
+    pub fn check_no_args(&self, field: &str) -> Result<(), Invalid> {
+        Invalid::unless(!self.reads_args(), field, "reads {@args}, which only the `call` of a tool has")
+    }
+
+    /// Refuses an `{@args.x}` that is none of the `known` arguments.
+    pub fn check_args(&self, known: &[&str]) -> Result<(), Invalid> {
+        let is_stray = |one: &&Placeholder| one.args().any(|path| !known.iter().any(|name| path.reads(name)));
+        let stray = self.placeholders().find(is_stray);
+        stray.map_or(Ok(()), |stray| Err(stray.refusal("is not among the `properties` of the tool's `parameters`")))
+    }
+
+    /// Each placeholder that no model has a say in, with its text. The error names one that is not filled.
+    pub fn fixed<'a>(&'a self, filling: Filling<'a>) -> impl Iterator<Item = Result<(&'a str, Cow<'a, str>), Invalid>> {
+        let fixed = self.placeholders().filter(|placeholder| placeholder.args().next().is_none());
+        fixed.map(move |placeholder| Ok((placeholder.text(), placeholder.filled(filling)?)))
     }
 
     /// A placeholder with a `||` that is read as part of a key, because what stands around it is not valid.

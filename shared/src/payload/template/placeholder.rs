@@ -28,6 +28,7 @@ pub enum Source {
     Result,
     Output(Path),
     RunId,
+    Args(Path),
 }
 
 pub enum Found<'a> {
@@ -62,6 +63,11 @@ impl Placeholder {
         &self.sources
     }
 
+    /// Its paths into a model's arguments.
+    pub fn args(&self) -> impl Iterator<Item = &Path> {
+        self.sources.iter().filter_map(|source| if let Source::Args(path) = source { Some(path) } else { None })
+    }
+
     pub fn has_stray_bars(&self) -> bool {
         choices(&self.text).len() > self.sources.len()
     }
@@ -81,7 +87,7 @@ impl Placeholder {
     /// The JSON of what it finds. A path with `*` gives a list even when that has one item.
     pub fn json(&self, filling: Filling<'_>) -> String {
         match (self.find(filling), &self.sources[..]) {
-            (Found::Values(values), [Source::Body(path) | Source::Output(path)])
+            (Found::Values(values), [Source::Body(path) | Source::Output(path) | Source::Args(path)])
                 if values.len() == 1 && path.has_wildcard() =>
             {
                 format!("[{}]", values[0])
@@ -133,23 +139,25 @@ impl Source {
             let shows_a_token = TOKEN_HEADERS.contains(&name.as_str());
             return Invalid::unless(!shows_a_token, "", "would show a secret").map(|()| Self::Header(name));
         }
-        match (text, text.strip_prefix("@output")) {
-            ("@event", _) => Ok(Self::Event),
-            ("@result", _) => Ok(Self::Result),
-            ("@runId", _) => Ok(Self::RunId),
-            (_, Some("")) => Path::parse("$").map(Self::Output),
-            (_, Some(steps)) if steps.starts_with(['.', '[']) => {
-                Path::parse_short(steps.strip_prefix('.').unwrap_or(steps)).map(Self::Output)
-            }
+        let within = |name: &str| match text.strip_prefix(name)? {
+            "" => Some(Path::parse("$")),
+            steps => steps.starts_with(['.', '[']).then(|| Path::parse_short(steps.strip_prefix('.').unwrap_or(steps))),
+        };
+        match text {
+            "@event" => Ok(Self::Event),
+            "@result" => Ok(Self::Result),
+            "@runId" => Ok(Self::RunId),
+            _ if let Some(path) = within("@output") => path.map(Self::Output),
+            _ if let Some(path) = within("@args") => path.map(Self::Args),
             _ if text.starts_with('@') => Err(Invalid::new(
                 "",
-                "is none of {@event}, {@header.name}, {@result}, {@output} and {@runId}; for a key, write {$['@key']}",
+                "is none of {@event}, {@header.name}, {@result}, {@output}, {@runId} and {@args}; for a key, write {$['@key']}",
             )),
             _ => Path::parse_short(text).map(Self::Body),
         }
     }
 
-    fn find<'a>(&'a self, Filling { sources, masked, ended }: Filling<'a>) -> Found<'a> {
+    fn find<'a>(&'a self, Filling { sources, masked, ended, args }: Filling<'a>) -> Found<'a> {
         let text = |text: Option<&'a str>| text.map_or(Found::MISSING, |text| Found::Text(text.into()));
         match self {
             Self::Literal(value) => Found::Literal(value),
@@ -167,6 +175,7 @@ impl Source {
                 .and_then(|ended| ended.output.as_ref())
                 .map_or(Found::MISSING, |output| Found::Values(path.select(output))),
             Self::RunId => text(ended.map(|ended| ended.run_id)),
+            Self::Args(path) => args.map_or(Found::MISSING, |args| Found::Values(path.select(args))),
         }
     }
 }

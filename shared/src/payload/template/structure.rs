@@ -41,10 +41,15 @@ impl JsonTemplate {
             Self::Array(items) => items.iter().collect(),
             Self::Object(fields) => fields.iter().map(|(_, field)| field).collect(),
         };
-        inside.into_iter().find_map(|value| match value {
-            Self::Object(fields) if let [(key, Self::Fixed(Value::Null))] = &fields[..] => Some(key.as_str()),
-            other => other.unquoted_placeholder(),
-        })
+        inside.into_iter().find_map(|value| value.as_unquoted_placeholder().or_else(|| value.unquoted_placeholder()))
+    }
+
+    /// The same, if it is such a value itself.
+    pub fn as_unquoted_placeholder(&self) -> Option<&str> {
+        match self {
+            Self::Object(fields) if let [(key, Self::Fixed(Value::Null))] = &fields[..] => Some(key),
+            _ => None,
+        }
     }
 
     fn write(&self, json: &mut String, filling: Filling<'_>, most_bytes: usize) -> Result<(), Invalid> {

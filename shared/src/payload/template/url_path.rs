@@ -1,6 +1,6 @@
 //! A URL's path and query, in which a value can be nothing but itself.
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 
 use super::placeholder::Placeholder;
@@ -22,7 +22,7 @@ impl PathTemplate {
     /// Each value is percent-encoded, and one of `{+x}` keeps its slashes.
     pub fn render(&self, filling: Filling<'_>) -> Result<String, Invalid> {
         self.0.fill_whole(filling, |path, placeholder, value| {
-            if !path.contains('?') && has_dot_segment(value) {
+            if !path.contains('?') && could_climb(value) {
                 return Err(placeholder.refusal("has a `.` or `..` segment"));
             }
             path.extend(utf8_percent_encode(
@@ -37,6 +37,15 @@ impl PathTemplate {
     pub fn sample(&self) -> String {
         self.0.parts.iter().map(|part| if let super::Part::Text(text) = part { text } else { "x" }).collect()
     }
+}
+
+/// Whether `value` has a dot segment, as it is or behind proxies that each decode a path and parse it again.
+fn could_climb(value: &str) -> bool {
+    let decoded = |value: &String| Some(percent_decode_str(value).decode_utf8_lossy().replace(['\t', '\r', '\n'], ""));
+    let reparsed = |value: &str| has_dot_segment(value.split(['?', '#']).next().unwrap_or_default().trim_end());
+    std::iter::successors(Some(value.to_owned()), decoded)
+        .take(5)
+        .any(|value| has_dot_segment(&value) || reparsed(&value))
 }
 
 /// Whether some server would read a part of `path` as "here" or "one up". Some take `\` for `/`, and drop `;` with what follows.

@@ -73,7 +73,8 @@ async fn a_tools_long_reply_is_cut_and_one_past_its_limit_is_an_error() {
     let (dev, _folder) = capped(json!({"models": model.config(), "agent": mcp.config()})).await;
     let result =
         async |bytes: usize| dev.hook("agent", json!({"message": bytes.to_string(), "syncResponse": true})).await;
-    assert_eq!(result(3 << 20).await.text().len(), 64 << 10);
+    let cut = result(3 << 20).await.text();
+    assert!(cut.len() == 64 << 10 && cut.ends_with("the rest is not shown.]"));
     let refused = result(5 << 20).await.text();
     assert!(refused.starts_with("Error: ") && refused.contains("4194304"), "{refused}");
 }

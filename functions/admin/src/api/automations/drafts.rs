@@ -4,6 +4,7 @@ use axum::Json;
 use axum::extract::State;
 use hookgate_core::Invalid;
 use hookgate_core::base::id::{ChatId, RunId};
+use hookgate_core::config::tools::Tools;
 use hookgate_core::config::{MemoryPreset, RunOptions, Tier};
 use hookgate_core::payload::sanitize;
 use hookgate_core::records::hook::Hook;
@@ -72,7 +73,7 @@ async fn create_draft(
     };
     let chat = ChatId::fitting(format!("draft:{}", RunId::random()));
     let mut hook = Hook::new(&config, Origin::new(RunKind::Agent, HOOK), chat, options, None);
-    hook.input.message = wish;
+    (hook.input.message, hook.input.tools) = (wish, Some(Tools::default()));
     let run = admin.accept(&caller.org, hook, None).await?.run;
     accepted(DraftView { run_id: run.id, status: run.status, draft: None, error: None })
 }

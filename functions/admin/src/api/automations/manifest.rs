@@ -6,10 +6,13 @@ use hookgate_core::base::json;
 use hookgate_core::base::secret::Digest;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::Config;
+use hookgate_core::config::authority::Listings;
 use hookgate_core::payload::schema::Schema;
 use hookgate_core::records::automation::{Automation, Webhook, is_webhook};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
+
+use crate::api::authority::of_automation;
 
 const MOST_BYTES: usize = 64 << 10;
 const MOST_DEPTH: usize = 40;
@@ -111,7 +114,28 @@ pub fn warnings(automation: &Automation, config: &Config) -> Vec<String> {
     } else if !connections.is_empty() {
         warnings.push("its connections are suspended until a key with `manage` saves it".to_owned());
     }
+    warnings.extend(doubts_of_tools(automation, config));
     warnings
+}
+
+/// Earlier releases kept `tools` as any other key, so a manifest cannot be refused for it.
+fn doubts_of_tools(automation: &Automation, config: &Config) -> Vec<String> {
+    let doubt = match (automation.tools(), automation.saved_with_manage) {
+        (_, false) if automation.was_confined => {
+            "its tools are suspended until a key with `manage` saves it".to_owned()
+        }
+        (None, _) if config.agent.mcp_servers.is_empty() => return Vec::new(),
+        (None, _) => "it has every tool of every MCP server; list what it needs in `tools`, or write []".to_owned(),
+        (Some(Err(error)), true) => format!("it has no tools until this is corrected: {error}"),
+        (Some(Err(error)), false) => format!("`tools` has no effect: {error}"),
+        (Some(Ok(tools)), false) if tools.iter().all(|grant| grant.call.is_none()) => return Vec::new(),
+        (Some(Ok(_)), false) => "the calls among its tools are suspended until a key with `manage` saves it".to_owned(),
+        (Some(Ok(tools)), true) => match tools.check(config) {
+            Err(error) => error.to_string(),
+            Ok(()) => return of_automation(automation, config, &Listings::new()).warnings,
+        },
+    };
+    vec![doubt]
 }
 
 fn triggers(automation: &Automation) -> impl Iterator<Item = &Value> {

@@ -55,7 +55,7 @@ pub fn routes() -> Routes {
 #[derive(Clone, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct AutomationFolder {
-    /// `automation.json`: `name`, `prompt`, `enabled`, `triggers`, `outputSchema` and `connections`. Other keys are kept.
+    /// `automation.json`: `name`, `prompt`, `enabled`, `triggers`, `outputSchema`, `connections` and `tools`. Other keys are kept.
     #[schema(value_type = Object)]
     manifest: Map<String, Value>,
     /// The text of `handler.js`.
@@ -122,7 +122,7 @@ async fn list_automations(
 /// Create or replace an automation
 ///
 /// A trigger that names the current slug keeps the stored hash. A pending trigger gives up the slug.
-/// Bringing a slug and hash from another gateway needs `manage`. So do `connections`, which a change without it suspends.
+/// Bringing a slug and hash from another gateway needs `manage`. So do `connections` and `tools`, which a change without it suspends.
 #[utoipa::path(put, path = "/automations/{name}", security(("bearer" = ["author"])), request_body = AutomationFolder, responses(
     (status = 200, description = "The automation.", body = AutomationView),
     (status = 409, description = "The slug is taken or out of date, or the organization has 200 automations."),
@@ -148,7 +148,8 @@ async fn put_automation(
         }
         let (current, now) = (old.as_ref().and_then(|old| old.webhook.as_ref()), admin.clock.now());
         let is_unchanged = |old: &Stored<Automation>| old.manifest == folder.manifest && old.handler == folder.handler;
-        let automation = Automation {
+        let mut automation = Automation {
+            was_confined: old.as_ref().is_some_and(|old| old.was_confined),
             saved_with_manage: caller.can(Capability::Manage)
                 || old.as_ref().is_some_and(|old| old.saved_with_manage && is_unchanged(old)),
             org: caller.org.clone(),
@@ -159,6 +160,9 @@ async fn put_automation(
             created_at: old.as_ref().map_or(now, |old| old.created_at),
             updated_at: now,
         };
+        if caller.can(Capability::Manage) {
+            automation.was_confined = automation.tools().is_some();
+        }
         let mut changes = Changes::new();
         match (current, &automation.webhook) {
             (Some(given_up), None) => changes.remove(Slug::key_of(&given_up.slug)),

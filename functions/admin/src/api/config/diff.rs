@@ -30,8 +30,10 @@ enum ChangeKind {
 
 impl Change {
     /// Whether it may end an outage that runs wait for.
-    pub fn bears_on_models(&self) -> bool {
-        ["models", "agent.dailyTokenBudget", "agent.retryForSeconds"].iter().any(|place| self.path.starts_with(place))
+    pub fn bears_on_outages(&self) -> bool {
+        ["models", "agent.dailyTokenBudget", "agent.retryForSeconds", "agent.mcpServers"]
+            .iter()
+            .any(|place| self.path.starts_with(place))
     }
 }
 

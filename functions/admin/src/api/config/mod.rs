@@ -106,7 +106,7 @@ async fn put_config(
 ) -> Tagged<Applied> {
     let (org, sent) = (&caller.org, Config::from_value(&sent)?);
     let (source, is_real) = (options.source.unwrap_or_default(), options.dry_run != Some(true));
-    let (revision, applied) = until_settled(|| async {
+    let (revision, mut applied) = until_settled(|| async {
         let current = Current::read(&admin, org).await?;
         if header(&headers, "if-match").is_some_and(|wanted| !is_match(wanted, current.revision)) {
             return Err(ApiError::precondition_failed("the config has changed since it was read; read it again"));
@@ -125,17 +125,19 @@ async fn put_config(
         if is_real && (changed || takes_over) {
             revision = Some(admin.save_config(org, config.clone(), source, revision).await?);
         }
-        Ok((revision, Applied { changed: !changes.is_empty(), changes, warnings, config: config.redacted() }))
+        Ok((revision, Applied { changed: !changes.is_empty(), changes, warnings, config }))
     })
     .await?;
     // Also when nothing changed: a repeat then finishes an apply that failed half way.
     if is_real {
         until_settled(|| endpoints::reconcile(&admin, org)).await?;
     }
-    if is_real && applied.changes.iter().any(Change::bears_on_models) {
+    if is_real && applied.changes.iter().any(Change::bears_on_outages) {
         wake_delayed(&admin, org).await;
     }
-    Ok(([(ETAG, etag(revision))], Json(applied)))
+    let listings = admin.listings(org, &applied.config, |server| applied.config.wonders_about(server)).await;
+    applied.warnings.extend(applied.config.warnings_by(&listings));
+    Ok(([(ETAG, etag(revision))], Json(Applied { config: applied.config.redacted(), ..applied })))
 }
 
 async fn checked(admin: &Admin, org: &OrgId, config: Config) -> Result<Config> {

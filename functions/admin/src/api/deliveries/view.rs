@@ -86,7 +86,7 @@ impl DeliveryView {
             Target::Channel { recipient, .. } => {
                 common(DeliveryKind::Channel).of_run(cause, name_of(&recipient.channel), Some(recipient.to))
             }
-            Target::Message { place, .. } => {
+            Target::Message { place, .. } | Target::Request { place, .. } => {
                 let is_comment = matches!(place.app, App::Github | App::Gitlab);
                 let to = place.to.map(|to| if is_comment { format!("POST {to}") } else { to });
                 common(if is_comment { DeliveryKind::Call } else { DeliveryKind::Channel }).of_run(

@@ -108,6 +108,7 @@ async fn cancel_run(caller: Can<Manage>, State(admin): State<Admin>, Named(id): 
         let mut changes = Changes::new();
         if let Some(request) = &run.progress.waiting_for {
             let mut request = admin.store.require::<Request>(&Request::key_of(&caller.org, request)).await?;
+            request.resolver = Some(caller.as_resolver());
             changes = request.close(&admin, &mut run, RequestStatus::Cancelled).await?;
         } else {
             changes.update(&run);

@@ -1,0 +1,43 @@
+// Who can start each hook, and what it can touch: what `hookgate check` prints.
+
+import { get } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { badge, card, empty, facts, heading, mono, muted, notice, table } from "../lib/ui.js";
+
+/** @type {Page} */
+export default async function authorityPage() {
+  /** @type {{data: Authority[]}} */
+  const { data } = await get("/authority");
+  return [
+    heading("Authority", { about: "Who can start each hook, and what its agent can touch." }),
+    data.length ? data.map(hookCard) : h("div", "card", empty("No hooks yet", "Add one under Settings.")),
+  ];
+}
+
+/** @param {Authority} authority */
+function hookCard({ hook, startedBy, listsTools, tools, connections, approvals, warnings }) {
+  const about = facts({
+    "Started by": startedBy,
+    "Its handler's connections": connections.join(", "),
+    Asks: approvals && `${approvals.approvers.join(", ")} in ${approvals.channel} ${approvals.to}`,
+  });
+  const body = h(
+    "div",
+    "body stack",
+    about,
+    warnings.map((warning) => notice("warn", "Warning: ", warning)),
+    !tools.length && muted("It has no tools."),
+  );
+  return card(hook, [body, tools.length > 0 && toolsTable(tools)], !listsTools && badge("every tool", "warn"));
+}
+
+/** @param {Reach[]} tools */
+const toolsTable = (tools) =>
+  table(tools, {
+    Tool: ({ name, call }) => [mono(name), call && h("small", {}, call)],
+    Access: ({ readOnly }) => (readOnly === null ? muted("Not known") : readOnly ? "Read-only" : "May write"),
+    Pins: ({ pin }) =>
+      Object.entries(pin).map(([name, value]) => h("div", {}, mono(`${name}: ${JSON.stringify(value)}`))),
+    "Calls a run": ({ maxCalls }) => maxCalls ?? muted("Any"),
+    Approval: ({ requireApproval }) => (requireApproval ? "Needed" : muted("No")),
+  });

@@ -1,0 +1,109 @@
+//! What the types of a hook's `tools` cannot say.
+
+use std::collections::HashSet;
+
+use serde_json::Value;
+
+use super::{ASK_USER, Grant, MEMORY, Tools};
+use crate::Invalid;
+use crate::base::id::check_name;
+use crate::base::json;
+use crate::base::text::clip;
+use crate::config::{Call, Config};
+use crate::payload::sanitize::gist;
+use crate::payload::schema::Schema;
+
+const MOST_ENTRIES: usize = 100;
+const MOST_PINS: usize = 20;
+const MOST_DESCRIPTION_BYTES: usize = 4096;
+
+impl Tools {
+    /// Reads a manifest's `tools`, with the checks that need no config.
+    pub fn read(value: &Value) -> Result<Self, Invalid> {
+        let tools: Self = json::from_value(value).map_err(|error| Invalid::new("tools", error))?;
+        tools.check_each(Grant::check_form).map(|()| tools)
+    }
+
+    /// This may block.
+    pub fn check(&self, config: &Config) -> Result<(), Invalid> {
+        self.check_each(|grant| grant.check_form().and_then(|()| grant.check_against(config)))
+    }
+
+    fn check_each(&self, check: impl Fn(&Grant) -> Result<(), Invalid>) -> Result<(), Invalid> {
+        Invalid::if_over(self.0.len(), MOST_ENTRIES, "entries", "tools")?;
+        let mut calls = HashSet::new();
+        self.iter().enumerate().try_for_each(|(index, grant)| {
+            let distinct = Invalid::unless(grant.call.is_none() || calls.insert(&grant.name), "name", "is used twice");
+            distinct.and_then(|()| check(grant)).map_err(|error| error.within(format_args!("tools[{index}]")))
+        })
+    }
+}
+
+impl Grant {
+    fn check_form(&self) -> Result<(), Invalid> {
+        Invalid::if_over(self.name.len(), 256, "bytes", "name")?;
+        Invalid::unless_in(self.max_calls, 1..=1000, "maxCalls")?;
+        self.check_pins()?;
+        let is_built_in = [ASK_USER, MEMORY].contains(&self.name.as_str());
+        let Some(call) = &self.call else {
+            let why = format_args!(
+                "`{}` names no tool; write <server>.<tool>, <server>.*, {ASK_USER} or {MEMORY}, or give it a `call`",
+                self.name
+            );
+            Invalid::unless(is_built_in || self.name == "*" || self.server().is_some(), "", why)?;
+            Invalid::unless(self.description.is_none(), "description", "is only for a tool with a `call`")?;
+            Invalid::unless(self.parameters.is_none(), "parameters", "is only for a tool with a `call`")?;
+            let is_asked_twice = self.name == ASK_USER && self.require_approval;
+            return Invalid::unless(!is_asked_twice, "requireApproval", "is not needed to ask a person; remove it");
+        };
+        check_name(&self.name, "name")?;
+        Invalid::unless(self.name.starts_with(char::is_alphabetic), "name", "must begin with a letter")?;
+        Invalid::unless(!is_built_in, "name", "belongs to a built-in tool; choose another")?;
+        let description = self.description.as_deref().unwrap_or_default().trim();
+        Invalid::unless(!description.is_empty(), "description", "is required: it tells the model what the call does")?;
+        Invalid::if_over(description.len(), MOST_DESCRIPTION_BYTES, "bytes", "description")?;
+        let takes_fields =
+            |schema: &Value| schema.is_object() && schema.get("type").is_none_or(|kind| kind == "object");
+        Invalid::unless(self.parameters.as_ref().is_none_or(takes_fields), "parameters", "must have type: object")?;
+        self.check_templates(call).map_err(|error| error.within("call"))
+    }
+
+    fn check_pins(&self) -> Result<(), Invalid> {
+        Invalid::if_over(self.pin.len(), MOST_PINS, "arguments", "pin")?;
+        let mut pinned = HashSet::new();
+        self.pin.iter().try_for_each(|(name, value)| {
+            let field = format!("pin.{}", clip(name, 64));
+            Invalid::unless(pinned.insert(gist(name)), &field, "is pinned twice, in two spellings")?;
+            if let Some(text) = value.as_unquoted_placeholder().or_else(|| value.unquoted_placeholder()) {
+                return Err(Invalid::new(field, format_args!("needs quotes around its placeholder: \"{{{text}}}\"")));
+            }
+            let is_a_models = value.templates().iter().any(|template| template.reads_args() || template.reads_result());
+            Invalid::unless(!is_a_models, &field, "must come from the verified call, and reads a model's words")
+        })
+    }
+
+    fn check_templates(&self, call: &Call) -> Result<(), Invalid> {
+        Invalid::unless(call.when.is_none(), "when", "is only for a call in `reply`")?;
+        let declared = self.parameters.as_ref().and_then(|schema| schema["properties"].as_object());
+        let known: Option<Vec<_>> = declared.map(|fields| fields.keys().map(String::as_str).collect());
+        call.templates().try_for_each(|template| {
+            Invalid::unless(!template.reads_result(), "", "reads {@result} or {@output}, which come after every tool")?;
+            let has_args = self.parameters.is_some() || !template.reads_args();
+            Invalid::unless(has_args, "", "reads {@args}; give the tool `parameters`, a JSON Schema of them")?;
+            known.as_ref().map_or(Ok(()), |known| template.check_args(known))
+        })
+    }
+
+    fn check_against(&self, config: &Config) -> Result<(), Invalid> {
+        if let Some(call) = &self.call {
+            self.parameters.as_ref().map(Schema::compile).transpose().map_err(|error| error.within("parameters"))?;
+            return call.check(config).map_err(|error| error.within("call"));
+        }
+        let Some((name, tool)) = self.name.split_once('.') else { return Ok(()) };
+        let Some(server) = config.agent.mcp_servers.iter().find(|server| server.name == name) else {
+            return Err(Invalid::new("", format_args!("there is no MCP server `{name}`; add it to agent.mcpServers")));
+        };
+        let why = format_args!("`{tool}` is not in the `tools` of the server {name}, which no hook can go beyond");
+        Invalid::unless(!tool.is_empty() && server.may_have(tool), "", why)
+    }
+}
