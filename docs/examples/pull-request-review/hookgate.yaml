@@ -11,10 +11,17 @@ webhooks:
       secret: ${GITHUB_SECRET}
       events: [pull_request.opened, pull_request.ready_for_review, pull_request.synchronize]
       when: "@.pull_request.draft != true"
-      action: handler
-      handler: review.js
-      connections: [github]
-      instructions: You review pull requests. Be brief, and name the file for each problem.
+      action: agent
+      instructions: Read the pull request's diff, and review it. Say what could go wrong, briefly, and name the file for each problem.
+      messageTemplate: "{pull_request.title}\n\n{pull_request.body || ''}"
+      tools:
+        - name: diff
+          description: The pull request's diff.
+          call:
+            connection: github
+            method: GET
+            path: /repos/{+repository.full_name}/pulls/{pull_request.number}
+            headers: { accept: application/vnd.github.diff }
       reply: true
 
 models:
