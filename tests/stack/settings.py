@@ -35,7 +35,8 @@ def config(model: str, receiver: str) -> dict[str, Any]:
     review |= {"action": "handler", "handler": {"source": REVIEWER}, "connections": ["github"]}
     release = {"connection": "github", "path": "/releases/{+repository}", "body": {"tag": "{@args.tag}"}}
     tool = {"name": "release", "description": "Releases.", "parameters": {"type": "object"}, "call": release}
-    releases = {"name": "releases", "action": "agent", "tools": [tool | {"maxCalls": 1, "requireApproval": True}]}
+    releases: dict[str, Any] = {"name": "releases", "action": "agent"}
+    releases |= {"tools": [tool | {"maxCalls": 1, "requireApproval": True}]}
     releases |= {"approvals": {"channel": "telegram", "to": -100, "approvers": [APPROVER]}}
     clicks = {"name": "clicks", "provider": "telegram", "secret": TELEGRAM_SECRET, "events": []}
     mappings = [pushes, github, review, releases, clicks]

@@ -42,7 +42,8 @@ impl PathTemplate {
 /// Whether `value` has a dot segment, as it is or behind proxies that each decode a path and parse it again.
 fn could_climb(value: &str) -> bool {
     let decoded = |value: &String| Some(percent_decode_str(value).decode_utf8_lossy().replace(['\t', '\r', '\n'], ""));
-    let reparsed = |value: &str| has_dot_segment(value.split(['?', '#']).next().unwrap_or_default().trim_end());
+    let ends_path = |character: char| character.is_control() || "?#".contains(character);
+    let reparsed = |value: &str| has_dot_segment(value.split(ends_path).next().unwrap_or_default().trim_end());
     std::iter::successors(Some(value.to_owned()), decoded)
         .take(5)
         .any(|value| has_dot_segment(&value) || reparsed(&value))
