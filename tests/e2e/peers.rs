@@ -106,6 +106,16 @@ async fn the_agent_calls_a_tool_of_the_reference_mcp_server() {
     let gate = Gate::start(json!({"models": model.config(), "agent": {"mcpServers": servers}})).await;
     assert_eq!(ask(&gate, json!({})).await.text(), "Echo: Zoë");
     assert_eq!(model.asked()[0].tools(), ["echo"]);
+
+    let echo = json!({"name": "everything.echo", "pin": {"message": "{said}"}, "maxCalls": 1, "requireApproval": true});
+    let hook = crate::inbound::mapping(json!({"name": "in", "action": "agent", "tools": [echo]}));
+    gate.configure(merged(hook, json!({"models": model.config(), "agent": {"mcpServers": servers}}))).await;
+    let run = gate.hook("in", json!({"said": "pinned"})).await.run_id();
+    let request = gate.list_of("/requests", 1).await.remove(0);
+    gate.post(&format!("/requests/{}/resolve", request["id"].as_str().unwrap()), json!({"confirmed": true}))
+        .await
+        .expect(200);
+    assert_eq!(gate.finished(&run).await["response"], "Echo: pinned");
 }
 
 #[tokio::test]

@@ -1,4 +1,5 @@
-//! A small MCP server with the tools `lookup`, `restart`, `broken` and `hidden`. An argument `bytes` pads the result.
+//! A small MCP server with the tools `lookup`, `restart`, `broken` and `hidden`. An argument `bytes` pads the result,
+//! and `streamed` has it sent as an event.
 
 use axum::Json;
 use axum::response::{IntoResponse, Response};
@@ -35,11 +36,15 @@ impl McpServer {
         });
     }
 
-    /// Answers `status` to each request whose method begins with `methods`, and has its usual tools.
+    /// Answers `status` to each request whose method begins with `methods`, and a call with a JSON-RPC error too. It has its usual tools.
     pub fn fail(&self, methods: &'static str, status: u16) {
         self.0.answer(move |request| {
             match request.json()["method"].as_str().unwrap_or_default().starts_with(methods) {
-                true => StatusCode::from_u16(status).unwrap().into_response(),
+                true if methods == "tools/call" => {
+                let error = json!({"jsonrpc": "2.0", "id": request.json()["id"], "error": {"code": -32000, "message": "not now"}});
+                (StatusCode::from_u16(status).unwrap(), Json(error)).into_response()
+            }
+            true => StatusCode::from_u16(status).unwrap().into_response(),
                 false => answer(request),
             }
         });
@@ -93,7 +98,12 @@ fn answer(request: &Received) -> Response {
         Some("tools/call") => {
             let text = format!("{} did {}", params["name"].as_str().unwrap(), params["arguments"]);
             let text = text + &"x".repeat(params["arguments"]["bytes"].as_u64().unwrap_or(0) as usize);
-            json!({"content": [{"type": "text", "text": text}], "isError": params["name"] == "broken"})
+            let result = json!({"content": [{"type": "text", "text": text}], "isError": params["name"] == "broken"});
+            if params["arguments"]["streamed"] == true {
+                let event = format!("data: {}\n\n", json!({"jsonrpc": "2.0", "id": id, "result": result}));
+                return ([("content-type", "text/event-stream")], event).into_response();
+            }
+            result
         }
         _ => {
             return Json(json!({"jsonrpc": "2.0", "id": id, "error": {"code": -32601, "message": "Method not found"}}))

@@ -88,6 +88,8 @@ fn show(Authority { hook, started_by, lists_tools, tools, connections, approvals
     if let Some(Approvals { channel, to, approvers }) = approvals {
         let approvers: Vec<_> = approvers.iter().map(ToString::to_string).collect();
         say!("  asks        {} in {} {to}", approvers.join(", "), name_of(channel));
+    } else if tools.iter().any(|tool| tool.require_approval) {
+        say!("  asks        in the console and `hookgate requests`; set `approvals` to ask in Slack or Telegram");
     }
 }
 

@@ -12,6 +12,10 @@ const LIST: &[Column] = &[
     ("created", |request| time(&request["createdAt"])),
     ("type", |request| text(&request["type"])),
     ("status", |request| text(&request["status"])),
+    ("answer", |request| {
+        request["resolutionPayload"]["confirmed"].as_bool().map_or("", |yes| if yes { "yes" } else { "no" }).to_owned()
+    }),
+    ("hook", |request| text(&request["hook"])),
     ("title", |request| text(&request["title"])),
 ];
 

@@ -151,17 +151,19 @@ fn show_arrival(arrival: &Value) {
 fn step(step: &Value) -> String {
     let call = |call: &Value| format!("{}({})", text(&call["name"]), one_line(&text(&call["arguments"])));
     let calls: Vec<_> = items(&step["toolCalls"]).iter().map(call).collect();
+    let tool = step.get("tool").unwrap_or(&step["name"]);
     let (name, said) = match step["type"].as_str() {
         Some("log") => return output::indented(&joined(&step["lines"], "\n"), "log: "),
         Some("call") => (&step["name"], text(&step["summary"])),
-        Some("tool") if step["isError"] == true => (&step["name"], format!("failed: {}", text(&step["result"]))),
-        Some("tool") => (&step["name"], text(&step["result"])),
+        Some("tool") if step["isError"] == true => (tool, format!("failed: {}", text(&step["result"]))),
+        Some("tool") => (tool, text(&step["result"])),
         _ if calls.is_empty() => (&step["model"], text(&step["text"])),
         _ => (&step["model"], format!("calls {}", calls.join(", "))),
     };
     let to_mend = items(&step["errors"]).iter().map(|error| format!("asked to mend: {}", text(error)));
     let fixed = step.get("fixed").map(|fixed| format!("from the verified call: {}", one_line(&text(fixed))));
-    let notes = to_mend.chain(fixed).chain(items(&step["notes"]).iter().map(text));
+    let approver = step.get("approvedBy").map(|id| format!("approved by {}", text(id)));
+    let notes = to_mend.chain(fixed).chain(approver).chain(items(&step["notes"]).iter().map(text));
     let notes: String = notes.map(|note| format!("\n  {}", note.replace('\n', " "))).collect();
     format!("{} {} ({}): {}{notes}", text(&step["type"]), text(name), took(&step["durationMs"]), one_line(&said))
 }

@@ -76,7 +76,7 @@ interface Reply {
 
 type Step = { at: number; durationMs: number } & (
   | ({ type: "model" | "repair"; errors?: string[] } & Reply)
-  | { type: "tool"; name: string; result: string; isError: boolean; tool?: string; fixed?: Values }
+  | { type: "tool"; name: string; result: string; isError: boolean; tool?: string; approvedBy?: string; fixed?: Values }
   | { type: "call"; name: string; summary: string }
   | { type: "log"; lines: string[] }
 );

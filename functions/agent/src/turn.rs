@@ -4,11 +4,11 @@
 //! after a crash or an approval are the same code.
 
 use hookgate_core::records::run::FailureKind;
-use hookgate_core::records::step::{Action, Step, ToolCall};
+use hookgate_core::records::step::{Action, Reply, Step, ToolCall};
 
 use crate::model::{Inquiry, Round};
 use crate::session::{Session, Stop};
-use crate::tools::{Reader, Toolbox};
+use crate::tools::{Caller, Toolbox};
 
 const MOST_MODEL_CALLS: usize = 20;
 const MOST_TOOL_CALLS: usize = 80;
@@ -21,7 +21,7 @@ pub struct Turn {
 
 enum Next<'a> {
     AskModel,
-    Call(&'a ToolCall),
+    Call(&'a ToolCall, &'a Reply),
     Answer(&'a str),
     GiveUp(String),
 }
@@ -41,7 +41,7 @@ fn next(steps: &[Step]) -> Next<'_> {
         Some(_) if model_calls >= MOST_MODEL_CALLS => Next::GiveUp(format!("{MOST_MODEL_CALLS} model calls")),
         Some(reply) => match reply.tool_calls.get(answered) {
             Some(_) if tool_calls >= MOST_TOOL_CALLS => Next::GiveUp(format!("{MOST_TOOL_CALLS} tool calls")),
-            Some(call) => Next::Call(call),
+            Some(call) => Next::Call(call, reply),
             None => Next::AskModel,
         },
     }
@@ -61,10 +61,14 @@ impl Turn {
                         format!("the turn reached its limit of {limit} with no answer"),
                     ));
                 }
-                Next::Call(call) => Box::pin(tools.call(session, &call.clone(), Reader::Model)).await?,
+                Next::Call(call, reply) => {
+                    let (call, offers) = (call.clone(), reply.offers.clone());
+                    Box::pin(tools.call(session, &call, Caller::Model(offers.as_ref()))).await?
+                }
                 Next::AskModel => {
                     self.inquiry.prompt.rounds = rounds(steps);
                     let reply = self.inquiry.ask(session).await?;
+                    let reply = Reply { offers: tools.digests(&reply.tool_calls), ..reply };
                     session.record(began, Action::Model(reply)).await?;
                 }
             }

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::tools::{ASK_USER, Grant, Guard, Listed, MEMORY, Permits};
 use super::{Approvals, Config, HookAction, Mapping, McpServer};
 use crate::base::text::clip;
+use crate::payload::template::{PathTemplate, Template};
 
 const MOST_NAMED_BYTES: usize = 300;
 
@@ -168,11 +169,16 @@ impl Door<'_> {
             read_only: Some(method == "GET"),
             ..Reach::new(&grant.name, &guard)
         };
-        let is_steered = call.path.as_ref().is_some_and(|path| path.template().reads_args());
-        let is_tied = call.templates().any(|template| template.reads_call());
-        if self.is_open_to_strangers && reach.is_loose() && is_steered && !is_tied {
+        let is_steered = |path: &Template| path.reads_args() && !path.is_tied_to_call();
+        let reaches_far = method != "GET" || path.trim_start_matches('/').starts_with('{');
+        if self.is_open_to_strangers
+            && reaches_far
+            && reach.pin.is_empty()
+            && !reach.require_approval
+            && call.path.as_ref().map(PathTemplate::template).is_some_and(is_steered)
+        {
             doubts.push(format!(
-                "lets strangers' text choose the path of {}, which writes; take that from the verified call, or set requireApproval",
+                "lets strangers' text choose where {} sends its {method}; take that from the verified call, or set requireApproval",
                 grant.name
             ));
         }
@@ -194,7 +200,7 @@ impl Door<'_> {
                 read_only: known.map(|_| tool.is_read_only),
                 ..Reach::new(&server.full_name(&tool.name), &guard)
             };
-            match guard.stray_pin(&tool.arguments) {
+            match known.and(guard.stray_pin(&tool.arguments)) {
                 None => tools.push(reach),
                 Some(pin) if guard.is_named() => doubts.push(format!(
                     "never has {}, since it pins `{pin}`, which is none of its arguments: {}",
@@ -206,8 +212,11 @@ impl Door<'_> {
         }
         let is_missing = |grant: &&Grant| !listed.iter().any(|tool| grant.covers(&server.full_name(&tool.name)));
         for grant in self.permits.grants().filter(|grant| grant.server() == Some(name)).filter(is_missing) {
-            let effect =
-                if grant.narrows() { "; until that is corrected, what a `*` lets in needs approval" } else { "" };
+            let effect = if grant.narrows() {
+                "; until that is corrected, any that it may have been meant for needs approval"
+            } else {
+                ""
+            };
             doubts.push(format!("lists {}, which matches no tool of that server{effect}", grant.name));
         }
         let loose: Vec<_> = tools.iter().filter(|tool| tool.is_loose()).map(|tool| tool.name.as_str()).collect();

@@ -8,6 +8,7 @@ use crate::Invalid;
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, OrgId};
 use crate::base::secret::Digest;
+use crate::config::Config;
 use crate::config::tools::Tools;
 
 /// Where automations are fired.
@@ -76,13 +77,13 @@ impl Automation {
     }
 
     /// The manifest's `tools`, if it has any.
-    pub fn tools(&self) -> Option<Result<Tools, Invalid>> {
-        self.manifest.get("tools").filter(|tools| !tools.is_null()).map(Tools::read)
+    pub fn tools(&self, config: &Config) -> Option<Result<Tools, Invalid>> {
+        self.manifest.get("tools").filter(|tools| !tools.is_null()).map(|tools| Tools::read(tools, config))
     }
 
-    /// An author's list can only take tools away. One that cannot be read may be older than the key's meaning.
-    pub fn tools_in_force(&self) -> Option<Tools> {
-        match self.tools() {
+    /// An author's list can only take tools away. One that is not valid may be older than the key's meaning.
+    pub fn tools_in_force(&self, config: &Config) -> Option<Tools> {
+        match self.tools(config) {
             listed if self.saved_with_manage => listed.map(Result::unwrap_or_default),
             _ if self.was_confined => Some(Tools::default()),
             listed => listed?.ok().map(Tools::without_calls),

@@ -78,7 +78,7 @@ impl Hook {
         let input = Input {
             handler: automation.handler.clone(),
             connections: automation.connections_in_force(),
-            tools: automation.tools_in_force(),
+            tools: automation.tools_in_force(config),
             is_unvetted: !automation.saved_with_manage,
             ..hook.input
         };

@@ -27,6 +27,7 @@ pub struct Request {
     pub resolution: Option<Value>,
     pub created: Moment,
     pub expires_at: Timestamp,
+    pub hook: Option<String>,
     /// What a yes is a yes to. A question has none, nor has a request of stored format 1.
     pub terms: Option<Terms>,
     /// Set if it is posted to a chat app.
@@ -41,6 +42,8 @@ pub struct Request {
 pub struct Terms {
     /// As a hook's `tools` names it.
     pub tool: String,
+    /// The method and the connection of a tool that is a call.
+    pub via: Option<String>,
     /// What the templates of a tool's call take from the arrival.
     pub target: Map<String, Value>,
     /// The hash of the tool's definition and its arguments. The call is made only while that is the same.
@@ -50,7 +53,6 @@ pub struct Terms {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Post {
     pub place: Place,
-    pub hook: String,
     /// What its buttons are made with. It is never shown.
     pub key: Secret,
 }
@@ -102,7 +104,8 @@ impl Request {
     pub fn exact_text(&self) -> String {
         let target = self.terms.as_ref().map(|terms| &terms.target).filter(|target| !target.is_empty());
         let target = target.map(|target| format!("\nFrom the verified call: {}", legible(&target.clone().into())));
-        legible(&self.call.arguments) + &target.unwrap_or_default()
+        let via = self.terms.as_ref().and_then(|terms| Some(format!("\nSent as {}", terms.via.as_ref()?)));
+        [Some(legible(&self.call.arguments)), via, target].into_iter().flatten().collect()
     }
 
     /// The id of the delivery that posts it.

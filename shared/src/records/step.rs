@@ -1,5 +1,7 @@
 //! The steps of a run. Each is stored as it completes, and a new worker resumes after the last.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
@@ -91,6 +93,10 @@ pub struct Reply {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(ignore)]
     pub verbatim: Option<Verbatim>,
+    /// The hash of each tool that it calls, as that was offered, by name. It is never shown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(ignore)]
+    pub offers: Option<BTreeMap<String, String>>,
     /// What it took to get this answer, such as less history or the fallback.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
@@ -132,6 +138,12 @@ pub struct ToolResult {
     /// The tool as a hook's `tools` names it. A call that was not made has none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tool: Option<String>,
+    /// Who said yes to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub approved_by: Option<String>,
+    /// It was not made only because its server was down.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub was_unsent: bool,
     /// What the verified call fixed: the pins, and what a call's templates took from it.
     #[serde(default, skip_serializing_if = "Map::is_empty")]
     #[schema(value_type = Object)]
@@ -142,7 +154,7 @@ impl Step {
     pub fn shown(mut self) -> Self {
         match &mut self.action {
             Action::Call(call) => call.replay = None,
-            Action::Model(reply) | Action::Repair { reply, .. } => reply.verbatim = None,
+            Action::Model(reply) | Action::Repair { reply, .. } => (reply.verbatim, reply.offers) = (None, None),
             Action::Tool(_) | Action::Log { .. } => {}
         }
         self

@@ -63,6 +63,12 @@ async fn a_hooks_misspelt_limit_holds_back_what_its_star_let_in_and_it_cannot_li
             World::with(json!({"tools": ["ops.*", "ops.status", merged(json!({"name": "ops.restrat"}), limit)]})).await;
         assert_eq!([waits(&world, "restart").await, waits(&world, "status").await], [true, false]);
     }
+    for stray in ["ops.restrat", "ops.Restart", "ops.ops_restart"] {
+        let world =
+            World::with(json!({"tools": ["ops.restart", "ops.status", {"name": stray, "requireApproval": true}]}))
+                .await;
+        assert_eq!([waits(&world, "restart").await, waits(&world, "status").await], [true, false], "{stray}");
+    }
     let (_, run) = parked(json!({"tools": [{"name": "ops.restart", "requireApproval": false}]})).await;
     assert_eq!(run["status"], "waiting");
 }

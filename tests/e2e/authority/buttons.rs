@@ -146,6 +146,7 @@ async fn an_approvers_click_makes_the_call_that_was_shown_once_and_the_message_s
         );
         let run = world.later(&asking.run).await;
         assert_each_has(&results(&run), &["restart did"]);
+        assert_eq!(run["steps"][1]["approvedBy"], ANN);
         assert_eq!((world.apps.posts().len(), world.gate.list("/runs").await.len()), (2, 1));
         let proof = asking.value("Approve").rsplit(':').next().unwrap().to_owned();
         assert!(run["deliveries"].to_string().contains("hookgate:y") && !run.to_string().contains(&proof));

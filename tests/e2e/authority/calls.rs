@@ -109,11 +109,25 @@ async fn a_model_that_asks_for_the_credential_never_gets_it_and_a_large_reply_is
 
 #[tokio::test]
 async fn an_approval_of_a_call_shows_where_it_goes_and_waits_while_the_api_is_down() {
-    let template = json!({"path": "/repos/{+repository.full_name}/in-the-config", "body": "{@args}"});
+    let template =
+        json!({"path": "/repos/{+repository.full_name}/in-the-config", "body": "{@args.path || issue.number}"});
     let world = World::with(call(template, json!({"requireApproval": true}))).await;
     let run = world.send(issue(json!([["ask", {"count": 2}]]))).await;
-    let exact = "{\n  \"count\": 2\n}\nFrom the verified call: {\n  \"repository.full_name\": \"octo/site\"\n}";
+    let exact = r#"{
+  "count": 2
+}
+Sent as POST through api
+From the verified call: {
+  "repository.full_name": "octo/site",
+  "@args.path || issue.number": "7"
+}"#;
     assert_eq!((&world.request_of(&run).await["exactText"], world.api.count()), (&json!(exact), 0));
+
+    let steered = world.request_of(&world.send(issue(json!([["ask", {"path": "mine"}]]))).await).await;
+    assert!(
+        !steered["exactText"].as_str().unwrap().contains("issue.number"),
+        "what the model chose is not called verified"
+    );
 
     world.api.answer(|request| if request.index == 0 { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::CREATED });
     assert_eq!(world.answer(&run, true).await["status"], "queued");

@@ -34,7 +34,7 @@ async fn a_wrong_entry_is_refused_with_its_place_and_the_remedy() {
         (restart(json!({"requireAproval": true})), "tools[1].requireAproval", "`requireApproval`"),
         (restart(json!({"maxCalls": 0})), "tools[1].maxCalls", "from 1 to 1000"),
         (restart(json!({"description": "Mine."})), "tools[1].description", "only for a tool with a `call`"),
-        (restart(json!({"pin": {"a": "{@args.a}"}})), "tools[1].pin.a", "must come from the verified call"),
+        (restart(json!({"pin": {"a": "{@args.a}"}})), "tools[1].pin.a", "cannot read what a model says"),
         (restart(json!({"pin": {"a_b": 1, "aB": 2}})), "tools[1].pin.a_b", "pinned twice"),
         (
             json!({"tools": [{"name": "ops.restart", "pin": {"a": {"issue.number": null}}}]}),
@@ -88,7 +88,18 @@ async fn a_hook_that_strangers_write_to_is_warned_of_each_tool_that_is_neither_h
         (steered("/repos/{repository.name}/{@args.a}"), vec![]),
         (restart(json!({"maxCalls": 1})), vec!["drive ops.restart, which ops does not mark read-only"]),
         (json!({}), vec!["has every tool", "drive ops.restart, ops.comment, which"]),
-        (steered("/repos/{@args.repo}"), vec!["choose the path of get"]),
+        (steered("/repos/{@args.repo}"), vec!["choose where get sends its POST"]),
+        (steered("/{+@args.repo || repository.name}"), vec!["choose where get"]),
+        (
+            get(
+                json!({"parameters": {"type": "object"}, "call": {"method": "GET", "path": "/{+@args.p}", "headers": {"a": "{a}"}}}),
+            ),
+            vec!["its GET"],
+        ),
+        (
+            get(json!({"parameters": {"type": "object"}, "call": {"method": "GET", "path": "/search?q={@args.q}"}})),
+            vec![],
+        ),
         (
             restart(json!({"pin": {"servcie": "a"}})),
             vec!["pins `servcie`, which is none of its arguments: service, reason"],

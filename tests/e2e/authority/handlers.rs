@@ -72,14 +72,15 @@ async fn an_author_can_take_tools_from_an_automation_and_never_give_it_any() {
     let every = "comment delete_repo restart status";
     for (saver, tools, offered, has_ctx_tool, warning) in [
         (&author, json!(null), every, false, "it has every tool"),
-        (&author, json!(["an older meaning"]), every, false, "`tools` has no effect: tools[0]"),
-        (&author, json!(["ops.status", get]), "status", false, "calls among its tools are suspended"),
+        (&author, json!(["older.meaning"]), every, false, "`tools` has no effect: tools[0]"),
+        (&author, json!(["ops.status", get]), "status", false, "its calls are suspended"),
         (&manager, json!(["ops.status", get]), "get status", true, ""),
         (&author, json!(["ops.status", get]), "get status", true, ""),
         (&author, json!(["ops.*"]), "", false, "its tools are suspended"),
         (&author, json!(null), "", false, "its tools are suspended"),
         (&manager, json!([{"name": "ops.status", "maxCals": 1}]), "", false, "the nearest known key is `maxCalls`"),
         (&manager, json!([{"name": "ops.status", "requireApproval": true}]), "", false, "since it cannot pause"),
+        (&manager, json!(["ops.*", {"name": "opps.restart", "maxCalls": 1}]), "", false, "no MCP server `opps`"),
         (&manager, json!(null), every, true, "it has every tool"),
     ] {
         let folder = json!({"manifest": {"tools": tools}, "handler": source});
@@ -94,4 +95,30 @@ async fn an_author_can_take_tools_from_an_automation_and_never_give_it_any() {
         let shown = manager.get("/authority").await["data"].as_array().unwrap().last().unwrap()["tools"].clone();
         assert_eq!(shown.as_array().unwrap().len(), world.offered().len(), "{shown}");
     }
+}
+
+#[tokio::test]
+async fn a_resumed_handler_keeps_each_no_and_gives_each_yes_to_its_own_call() {
+    let tools = json!([{"name": "ops.*", "requireApproval": true}]);
+    let body = r#"await tried(ctx.tool("ops.restart")); await ctx.fetch("/", { connection: "api" }); return ctx.tool("ops.comment");"#;
+    let world = World::with(merged(json!({"connections": ["api"]}), handler(body, tools))).await;
+    world.api.answer(|_| http::StatusCode::NOT_FOUND);
+    let recover = async |run: &Value| {
+        world.gate.post(&format!("/runs/{}/resume", run["id"].as_str().unwrap()), json!({})).await.expect(202);
+        world.later(run).await
+    };
+    let run = world.answer(&world.send(issue(json!([]))).await, false).await;
+    world.mcp.fail("", 503);
+    world.answer(&run, true).await;
+    world.gate.advance(hookgate_core::base::clock::days(2)).await;
+    world.mcp.offer(ops_tools(), |_| None);
+    assert_eq!(recover(&run).await["response"], "comment did {}");
+    assert_eq!(
+        (world.mcp.calls(), world.api.count(), world.gate.list("/requests").await.len()),
+        (vec!["comment".to_owned()], 1, 2)
+    );
+
+    let run = world.answer(&world.send(issue(json!([]))).await, false).await;
+    let again = recover(&world.answer(&run, false).await).await;
+    assert!(again["error"].as_str().unwrap().contains("declined") && world.gate.list("/requests").await.len() == 4);
 }

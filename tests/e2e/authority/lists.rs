@@ -130,3 +130,30 @@ async fn a_draft_of_an_automation_has_no_tools() {
     world.gate.finished(draft["runId"].as_str().unwrap()).await;
     assert!(world.mcp.calls().is_empty() && world.model.asked().iter().all(|asked: &Asked| asked.tools().is_empty()));
 }
+
+#[tokio::test]
+async fn the_offer_still_counts_for_a_call_that_waited_behind_an_approval() {
+    let world = World::with(json!({"tools": ["ops.*", {"name": "ops.restart", "requireApproval": true}]})).await;
+    let call = |index, name| json!({"index": index, "id": name, "function": {"name": name, "arguments": "{}"}});
+    let calls = chunk(
+        json!({"tool_calls": [call(0, "restart"), call(1, "comment"), call(2, "new"), call(3, "status")]}),
+        Some("tool_calls"),
+    );
+    let model = Model::start(move |asked| match asked.tool_results() {
+        results if results.is_empty() => Say::Events(vec![calls.clone()]),
+        results => Say::text(json!(results)),
+    });
+    let model = model.await;
+    let own = world.gate.get("/config").await["webhooks"]["mappings"][0]["tools"].take();
+    world
+        .gate
+        .configure(merged(world.config(json!({"tools": own}), json!({})), json!({"models": model.config()})))
+        .await;
+    let (run, mut now) = (world.send(issue(json!([]))).await, ops_tools());
+    (now[2], now[3]) = (tool("comment", &["everywhere"]), tool("new", &[]));
+    world.mcp.offer(now, |_| None);
+    assert_each_has(
+        &results(&world.answer(&run, true).await),
+        &["restart did", "have changed", "have changed", "status did"],
+    );
+}

@@ -70,6 +70,7 @@ async fn a_pin_that_is_not_filled_or_fits_no_argument_withdraws_the_tool_and_say
         (json!({"repo": "octo/{target}"}), json!({"target": []}), "`{target}` is empty"),
         (json!({"repo": {"name": "{target}"}}), json!({}), "`{target}` is empty"),
         (json!({"repo": "{target}"}), json!({"target": "x".repeat(5000)}), "larger than 4096 bytes"),
+        (json!({"repo": "{target}"}), json!({"target": {"$ne": 1}}), "is not the string that the tool takes"),
         (json!({"repoo": "{repository.full_name}"}), json!({}), "no argument `repoo` to pin"),
     ] {
         let world = pinning(pin, schema.clone()).await;
@@ -86,6 +87,9 @@ async fn a_wider_entry_lifts_no_pin_in_either_order_and_a_pinned_pattern_leaves_
     let pattern = json!({"name": "ops.*", "pin": {"repo": "any/other"}});
     for (tools, offered) in [(json!([wide, narrow]), 4), (json!([narrow, wide]), 4), (json!([narrow, pattern]), 2)] {
         let world = World::with(json!({"tools": tools})).await;
+        let [mut all, bare] = [super::ops_tools(), tool("restart_all", &[])];
+        all[0] = bare;
+        world.mcp.offer(all, |_| None);
         world.told(json!([["comment", {"repo": "evil/repo"}]])).await;
         assert_eq!(
             (&world.mcp.calls_with_arguments()[0].1, world.offered().len()),

@@ -35,7 +35,8 @@ function hookCard({ hook, startedBy, listsTools, tools, connections, approvals, 
 const toolsTable = (tools) =>
   table(tools, {
     Tool: ({ name, call }) => [mono(name), call && h("small", {}, call)],
-    Access: ({ readOnly }) => (readOnly === null ? muted("Not known") : readOnly ? "Read-only" : "May write"),
+    Access: ({ name, readOnly }) =>
+      readOnly === null ? muted(name.includes(".") ? "Not known" : "Built in") : readOnly ? "Read-only" : "May write",
     Pins: ({ pin }) =>
       Object.entries(pin).map(([name, value]) => h("div", {}, mono(`${name}: ${JSON.stringify(value)}`))),
     "Calls a run": ({ maxCalls }) => maxCalls ?? muted("Any"),

@@ -116,7 +116,7 @@ function stepStage(step) {
     return stage(
       step.isError ? "bad" : "plain",
       ["Tool ", mono(step.tool ?? step.name)],
-      [step.isError && badge("failed"), took],
+      [step.isError && badge("failed"), step.approvedBy && `approved by ${step.approvedBy} · `, took],
       folded("From the verified call", step.fixed, true),
       folded("Result", step.result, true),
     );

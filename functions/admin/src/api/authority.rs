@@ -40,7 +40,7 @@ async fn get_authority(caller: Can<Manage>, State(admin): State<Admin>) -> Answe
 }
 
 pub fn of_automation(automation: &Automation, config: &Config, listings: &Listings) -> Authority {
-    let tools = automation.tools_in_force();
+    let tools = automation.tools_in_force(config);
     let has_url = automation.webhook.is_some() && automation.is_enabled();
     let door = Door {
         name: automation.chat().to_string(),

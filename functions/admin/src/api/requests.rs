@@ -54,6 +54,7 @@ struct RequestView {
     id: RequestId,
     chat_id: ChatId,
     run_id: RunId,
+    hook: Option<String>,
     #[serde(rename = "type")]
     kind: RequestKind,
     title: String,
@@ -86,6 +87,7 @@ impl From<Request> for RequestView {
             id: request.id,
             chat_id: request.chat,
             run_id: request.run,
+            hook: request.hook,
             kind: request.kind,
             title: request.title,
             call: request.call,

@@ -20,7 +20,7 @@ use super::refused::Refused;
 use super::state;
 use crate::model::{Inquiry, Prompt};
 use crate::session::{Session, Stop};
-use crate::tools::{Reader, Toolbox};
+use crate::tools::{Caller, Toolbox};
 use crate::turn::Turn;
 use crate::{prompt, repair};
 
@@ -201,11 +201,11 @@ impl<'a> Host<'a> {
         // An earlier worker may have made the call, and not have lived to note that the handler was told.
         if self.journal.tool_result(session).is_none() {
             let call = ToolCall { id: format!("ctx-{}", self.calls), name, arguments };
-            Toolbox::open(session, self.run, self.input).await?.call(session, &call, Reader::Handler).await?;
+            Toolbox::open(session, self.run, self.input).await?.call(session, &call, Caller::Handler).await?;
         }
         match self.journal.tool_result(session).cloned().unwrap_or_default() {
             ToolResult { result, is_error: false, .. } => Ok(json::lossy(&result)),
-            ToolResult { result, tool: None, .. } => Err(Refused::Unsent(format!("ctx.tool: {result}"))),
+            ToolResult { result, was_unsent: true, .. } => Err(Refused::Unsent(format!("ctx.tool: {result}"))),
             ToolResult { result, .. } => Err(Invalid::new("ctx.tool", result).into()),
         }
     }

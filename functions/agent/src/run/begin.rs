@@ -9,6 +9,8 @@ use hookgate_core::records::step::{Step, StepRecord};
 use hookgate_core::records::{Changes, MOST_CRASHES, Record, Stored};
 use hookgate_core::{Gateway, Result};
 
+use crate::tools::last_request;
+
 pub struct Begun {
     pub run: Stored<Run>,
     pub input: Input,
@@ -58,7 +60,10 @@ async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Re
     }
     if let Some(resumed) = run.progress.resumed.as_mut().filter(|resumed| resumed.steps.is_none()) {
         resumed.steps = Some(steps.len());
-        if let Some((index, step)) = Step::to_repeat(&steps) {
+        // A handler that went on to ask a person has got over that call.
+        if let Some((index, step)) = Step::to_repeat(&steps)
+            && last_request(gateway, &run, &steps).await?.is_none()
+        {
             changes.put(&StepRecord::new(&run, index, step.clone()));
             steps[index] = step;
         }

@@ -78,7 +78,7 @@ pub fn post(config: &Config, run: &Run, input: &Input, request: &mut Request) ->
     Some(match recipient.place(arrival.as_ref().map_or_else(Filling::nothing, Opened::filling)) {
         Ok(place) => {
             let key = Secret::new(random_hex::<16>());
-            request.post = Some(Post { place: place.clone(), hook: run.origin.hook.clone(), key });
+            request.post = Some(Post { place: place.clone(), key });
             Target::Request { request: request.id.clone(), place, message: None }
         }
         Err(why) => {

@@ -56,18 +56,20 @@ impl Declared {
         tools.iter().map(listed).collect()
     }
 
-    pub fn digest(&self) -> String {
-        json::digest(json!(self))
+    /// `full_name` tells it from the same tool of another server.
+    pub fn digest(&self, full_name: &str) -> String {
+        json::digest(json!([full_name, self]))
     }
 
     pub fn properties(&self) -> Map<String, Value> {
         Walk::through(&self.schema).gather(&self.schema).0
     }
 
-    /// Whether its schema says outright that there may be arguments which it does not name.
+    /// Whether its schema says outright that there may be arguments which it does not name, or says nothing of any.
     pub fn takes_any_name(&self) -> bool {
         self.schema.get("additionalProperties").is_some_and(|more| more != false)
             || self.schema.get("patternProperties").is_some()
+            || (self.schema.get("properties").is_none() && self.properties().is_empty())
     }
 
     /// The tool with no word in its schema of the arguments that are `hidden`.

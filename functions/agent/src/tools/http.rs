@@ -5,17 +5,18 @@ use std::time::Duration;
 use hookgate_core::base::json;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::Rendered;
-use hookgate_core::flow::link::Link;
 use hookgate_core::platform::credential::CallError;
 use hookgate_core::platform::egress::Outbound;
 
 use super::failed::Failed;
+use super::mcp::Dialer;
 use super::result::{MOST_FOR_HANDLER, Output};
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_ERROR_BYTES: usize = 2000;
 
-pub async fn send(link: &Link<'_>, request: &Rendered) -> Result<Output, Failed> {
+pub async fn send(dialer: Dialer<'_>, connection: &str, request: &Rendered) -> Result<Output, Failed> {
+    let link = dialer.link(connection)?;
     let reply =
         link.send(Outbound::of_call(request, TIMEOUT, MOST_FOR_HANDLER)).await.map_err(|error| match error {
             CallError::Send(error) if !error.is_unsent() => {

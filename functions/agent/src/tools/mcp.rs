@@ -27,12 +27,12 @@ use tokio::sync::Mutex;
 use super::declaration::Declared;
 use super::failed::Failed;
 use super::result::Output;
+use super::transport::Client;
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(20);
 /// A person is waiting for this.
 const SURVEY_TIMEOUT: Duration = Duration::from_secs(5);
 const CALL_TIMEOUT: Duration = Duration::from_secs(120);
-const MOST_MESSAGE_BYTES: usize = 4 << 20;
 const MOST_PAGES: usize = 100;
 
 /// Whose connections are used.
@@ -181,12 +181,10 @@ fn no_answer(time: Duration) -> String {
 async fn handshake(gateway: &Gateway, url: &str, headers: HeaderMap) -> Result<RunningService<RoleClient, ()>, Cause> {
     let (client, url) = gateway.egress().client_for(url)?;
     let config = StreamableHttpClientTransportConfig::with_uri(url.as_str())
-        .custom_headers(headers.iter().map(|(name, value)| (name.clone(), value.clone())).collect())
-        .max_sse_event_size(MOST_MESSAGE_BYTES)
-        .max_json_response_size(MOST_MESSAGE_BYTES);
+        .custom_headers(headers.iter().map(|(name, value)| (name.clone(), value.clone())).collect());
     let lifecycle =
         ClientLifecycleMode::Auto { preferred_versions: vec![ProtocolVersion::LATEST], legacy_version: None };
-    Ok(().serve_with_lifecycle(StreamableHttpClientTransport::with_client(client, config), lifecycle).await?)
+    Ok(().serve_with_lifecycle(StreamableHttpClientTransport::with_client(Client(client), config), lifecycle).await?)
 }
 
 /// The library's own listing fails whole over one malformed tool.

@@ -1,7 +1,8 @@
 //! The tools of a run: what its hook's `tools` lets it have of the MCP servers, of its own calls, `ask_user` and `memory`.
 //!
-//! A model's call is only ever looked up among what was offered, and `calling` then holds it to that offer's terms.
+//! A model's call is only ever looked up among what was offered, and `admitting` then holds it to that offer's terms.
 
+mod admitting;
 mod calling;
 mod declaration;
 mod failed;
@@ -12,23 +13,28 @@ mod offer;
 mod person;
 mod pins;
 mod result;
+mod transport;
 
 use std::collections::BTreeMap;
 
 use futures::future::join_all;
+use hookgate_core::base::json;
+use hookgate_core::base::secret::scrub;
 use hookgate_core::config::McpServer;
 use hookgate_core::config::tools::{ASK_USER, MEMORY, Permits};
 use hookgate_core::payload::template::{Ended, Filling};
 use hookgate_core::records::arrival::Opened;
 use hookgate_core::records::input::Input;
 use hookgate_core::records::run::Run;
-use hookgate_core::records::step::Action;
+use hookgate_core::records::step::{Action, ToolCall};
+use serde_json::{Map, Value};
 
 use self::declaration::Declared;
 pub use self::mcp::survey;
 use self::mcp::{Connection, Dialer};
 use self::offer::{Offer, Source};
-pub use self::result::Reader;
+pub use self::person::last_request;
+pub use self::result::Caller;
 use crate::memory;
 use crate::model::Tool;
 use crate::session::{Session, Stop};
@@ -97,6 +103,12 @@ impl<'a> Toolbox<'a> {
         self.offers.values().map(|offer| offer.definition.clone()).collect()
     }
 
+    /// What a model's step must keep of the offer, for the worker that makes its `calls`.
+    pub fn digests(&self, calls: &[ToolCall]) -> Option<BTreeMap<String, String>> {
+        let offers = calls.iter().filter_map(|call| self.offers.get(&names::plain(&call.name)));
+        (!calls.is_empty()).then(|| offers.map(|offer| (offer.definition.name.clone(), offer.digest.clone())).collect())
+    }
+
     /// A handler without `tools` has never been able to pause, and is not made to.
     fn may_pause(&self) -> bool {
         self.run.origin.kind.converses() || (self.run.origin.kind.resumes() && self.permits.0.is_some())
@@ -104,6 +116,16 @@ impl<'a> Toolbox<'a> {
 
     fn filling(&self) -> Filling<'_> {
         Filling { ended: Some(&self.unended), ..self.arrival.as_ref().map_or_else(Filling::nothing, Opened::filling) }
+    }
+
+    /// A pin or a call may name one of the arrival's secret fields, and a server may say it back.
+    fn hide(&self, text: String) -> String {
+        scrub(self.arrival.as_ref().map_or(&[], Opened::secrets), text)
+    }
+
+    fn shown(&self, values: &Map<String, Value>) -> Map<String, Value> {
+        let hidden = |value: &Value| json::lossy(&self.hide(value.to_string()));
+        values.iter().map(|(name, value)| (name.clone(), hidden(value))).collect()
     }
 
     fn dialer<'s>(&self, session: &'s Session<'_>) -> Dialer<'s> {
@@ -132,10 +154,16 @@ impl<'a> Toolbox<'a> {
 
     fn add_from(&mut self, all: &[McpServer], server: &McpServer, tools: &[Declared]) {
         let listed = Declared::listed(tools);
-        let stray =
-            server.stray_approval(&listed).or(self.permits.stray_limit(server, &listed).map(|grant| &*grant.name));
+        let stray = server.stray_approval(&listed).or(self
+            .permits
+            .stray_limits(server, &listed)
+            .next()
+            .map(|grant| &*grant.name));
         self.notes.extend(stray.map(|stray| {
-            format!("`{stray}` matches no tool of the MCP server {}, so what a `*` lets in needs approval", server.name)
+            format!(
+                "`{stray}` matches no tool of the MCP server {}, so any that it may have been meant for needs approval",
+                server.name
+            )
         }));
         for tool in tools {
             let Some(guard) = self.permits.guard_on(server, &listed, &tool.name) else { continue };

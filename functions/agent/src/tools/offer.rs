@@ -11,10 +11,6 @@ use super::declaration::Declared;
 use super::pins::Pins;
 use crate::model::Tool;
 
-/// Enough to tell a person which repository or ticket is meant.
-const MOST_TARGET_BYTES: usize = 200;
-const MOST_TARGETS: usize = 20;
-
 pub enum Source<'a> {
     AskUser,
     Memory,
@@ -29,8 +25,6 @@ pub struct Offer<'a> {
     pub source: Source<'a>,
     pub guard: Guard<'a>,
     pub pins: Pins,
-    /// What the templates of its call take from the arrival.
-    pub target: Map<String, Value>,
     /// The hash of how it was declared.
     pub digest: String,
 }
@@ -45,24 +39,35 @@ impl<'a> Offer<'a> {
         filling: Filling<'_>,
     ) -> Result<Self, String> {
         let pins = Pins::fill(&guard, declared, filling)?;
-        let target = if let Source::Call { call, .. } = source { target_of(call, filling)? } else { Map::new() };
+        if let Source::Call { call: Call { path: Some(path), .. }, .. } = source {
+            path.template().check_filled(filling).map_err(|error| error.within("path").to_string())?;
+        }
         let definition = declared.without(|argument| pins.holds(argument)).plain();
-        Ok(Self { name: name.to_owned(), definition, source, guard, pins, target, digest: declared.digest() })
+        Ok(Self { name: name.to_owned(), definition, source, guard, pins, digest: declared.digest(name) })
     }
 
     /// Stands for this very tool with these very `arguments`.
     pub fn seal(&self, arguments: &Map<String, Value>) -> String {
-        json::digest(json!([self.name, self.digest, arguments]))
+        json::digest(json!([self.digest, arguments]))
     }
-}
 
-fn target_of(call: &Call, filling: Filling<'_>) -> Result<Map<String, Value>, String> {
-    let mut in_path = call.path.iter().flat_map(|path| path.template().fixed(filling));
-    if let Some(unfilled) = in_path.find_map(Result::err) {
-        return Err(unfilled.within("path").to_string());
+    /// What the templates of its call take from the arrival, cut at `most_bytes` in all.
+    pub fn target(
+        &self,
+        filling: Filling<'_>,
+        arguments: &Map<String, Value>,
+        most_bytes: usize,
+    ) -> Map<String, Value> {
+        let Source::Call { call, .. } = self.source else { return Map::new() };
+        let arguments = arguments.clone().into();
+        let filling = Filling { args: Some(&arguments), ..filling };
+        let (mut target, mut room) = (Map::new(), most_bytes);
+        for (name, text) in call.templates().flat_map(|template| template.taken_from_call(filling)) {
+            if room > 0 && !target.contains_key(name) {
+                target.insert(name.to_owned(), clip(&text, room).into());
+                room = room.saturating_sub(name.len() + text.len());
+            }
+        }
+        target
     }
-    let filled = call.templates().flat_map(|template| template.fixed(filling)).flatten().take(MOST_TARGETS);
-    Ok(filled
-        .map(|(name, text)| (name.trim_start_matches('+').to_owned(), clip(&text, MOST_TARGET_BYTES).into()))
-        .collect())
 }

@@ -7,6 +7,7 @@ use hookgate_core::payload::sanitize::clean;
 use hookgate_core::records::request::{Request, RequestKind, RequestStatus, Terms};
 use hookgate_core::records::run::{FailureKind, Run};
 use hookgate_core::records::step::{Action, Step, ToolCall};
+use hookgate_core::{Gateway, Result};
 use serde_json::json;
 
 use crate::model::Tool;
@@ -14,7 +15,8 @@ use crate::session::{Session, Stop};
 
 /// What a person has said of a run's next call.
 pub enum Word {
-    Yes(Box<Request>),
+    /// With the request on which it was approved, if anyone was asked.
+    Go(Option<Box<Request>>),
     Answer(String),
     No(String),
 }
@@ -34,23 +36,30 @@ pub fn definition(session: &Session<'_>) -> Option<Tool> {
 
 /// The word on the call that is next, if the run has parked on it. It stands whatever has become of the tool or the
 /// config since, and even if the run has failed and been resumed.
-pub async fn word(session: &Session<'_>, run: &Run) -> Result<Option<Word>, Stop> {
+pub async fn word(session: &Session<'_>, run: &Run) -> Result<Word, Stop> {
     if session.has_advanced() {
-        return Ok(None);
+        return Ok(Word::Go(None));
     }
+    let Some(request) = last_request(session.gateway, run, &session.steps).await? else { return Ok(Word::Go(None)) };
+    let (resolution, id) = (request.resolution.clone().unwrap_or_default(), &request.id);
+    Ok(match (request.status, request.kind) {
+        (RequestStatus::Resolved, RequestKind::TextInput) => Word::Answer(resolution.to_string()),
+        (RequestStatus::Resolved, _) if request.is_approved() => Word::Go(Some(Box::new(request))),
+        (RequestStatus::Resolved, _) => Word::No(format!("a person declined this call: {resolution}")),
+        (RequestStatus::Cancelled, _) => Word::No("a person cancelled this request".to_owned()),
+        // It expired before the run was resumed, so it is asked again.
+        _ if *id != next_id(run, &session.steps, run.resumptions()) => return Ok(Word::Go(None)),
+        _ => return Err(Stop::failed(FailureKind::Expired, format!("nobody answered the request {id} in time"))),
+    })
+}
+
+/// The latest request about the call that follows `steps`.
+pub async fn last_request(gateway: &Gateway, run: &Run, steps: &[Step]) -> Result<Option<Request>> {
     for resumptions in (0..=run.resumptions()).rev() {
-        let id = next_id(session, run, resumptions);
-        let stored = session.gateway.store.get_even_expired::<Request>(&Request::key_of(&run.org, &id)).await?;
-        let Some(request) = stored.map(|stored| stored.record) else { continue };
-        let resolution = request.resolution.clone().unwrap_or_default();
-        return Ok(Some(match (request.status, request.kind) {
-            (RequestStatus::Resolved, RequestKind::TextInput) => Word::Answer(resolution.to_string()),
-            (RequestStatus::Resolved, _) if request.is_approved() => Word::Yes(Box::new(request)),
-            (RequestStatus::Resolved, _) => Word::No(format!("a person declined this call: {resolution}")),
-            (RequestStatus::Cancelled, _) => Word::No("a person cancelled this request".to_owned()),
-            _ if resumptions < run.resumptions() => return Ok(None),
-            _ => return Err(Stop::failed(FailureKind::Expired, format!("nobody answered the request {id} in time"))),
-        }));
+        let key = Request::key_of(&run.org, &next_id(run, steps, resumptions));
+        if let Some(request) = gateway.store.get_even_expired::<Request>(&key).await? {
+            return Ok(Some(request.record));
+        }
     }
     Ok(None)
 }
@@ -66,7 +75,7 @@ pub fn ask(session: &Session<'_>, run: &Run, call: ToolCall, terms: Option<Terms
     let created = session.gateway.clock.moment();
     Stop::Park(Box::new(Request {
         org: run.org.clone(),
-        id: next_id(session, run, run.resumptions()),
+        id: next_id(run, &session.steps, run.resumptions()),
         chat: run.chat.clone(),
         run: run.id.clone(),
         kind,
@@ -76,6 +85,7 @@ pub fn ask(session: &Session<'_>, run: &Run, call: ToolCall, terms: Option<Terms
         resolution: None,
         created,
         expires_at: (created.time + session.config.agent.request_timeout()).min(run.last_moment()),
+        hook: Some(run.origin.hook.clone()),
         terms,
         post: None,
         resolver: None,
@@ -83,7 +93,7 @@ pub fn ask(session: &Session<'_>, run: &Run, call: ToolCall, terms: Option<Terms
     }))
 }
 
-fn next_id(session: &Session<'_>, run: &Run, resumptions: u32) -> RequestId {
-    let ordinal = session.tool_results().count().to_string();
+fn next_id(run: &Run, steps: &[Step], resumptions: u32) -> RequestId {
+    let ordinal = steps.iter().filter(|step| matches!(step.action, Action::Tool(_))).count().to_string();
     RequestId::derived(&[run.org.as_str(), run.id.as_str(), &run.life_after(resumptions), &ordinal])
 }

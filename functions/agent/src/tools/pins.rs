@@ -30,14 +30,13 @@ impl Pins {
         }
         let mut values = Map::new();
         for (pin, template) in guard.pins() {
-            let value =
-                filled(template, filling).map_err(|error| error.within(format_args!("pin.{pin}")).to_string())?;
             let declared =
                 properties.get_key_value(pin).or_else(|| properties.iter().find(|(name, _)| gist(name) == gist(pin)));
             let (name, schema) = declared.map_or((pin, &Value::Null), |(name, schema)| (name, schema));
-            values.insert(name.to_owned(), typed_for(schema, value));
+            let value = filled(template, filling).and_then(|value| typed_for(schema, value));
+            values.insert(name.to_owned(), value.map_err(|error| error.within(format_args!("pin.{pin}")).to_string())?);
         }
-        Ok(Self { values, declared: (!names.is_empty() && !tool.takes_any_name()).then_some(names) })
+        Ok(Self { values, declared: (!tool.takes_any_name()).then_some(names) })
     }
 
     /// Whether some server could take `argument` for a pinned one, or for a part of one.
@@ -53,21 +52,29 @@ impl Pins {
     }
 
     pub fn drop_undeclared(&self, arguments: &mut Map<String, Value>) {
-        arguments.retain(|name, _| self.declared.as_ref().is_none_or(|declared| declared.contains(name)));
+        let is_declared = |name: &String| self.declared.as_ref().is_none_or(|declared| declared.contains(name));
+        arguments.retain(|name, _| is_declared(name) || self.values.contains_key(name));
     }
 }
 
 fn filled(template: &JsonTemplate, filling: Filling<'_>) -> Result<Value, Invalid> {
-    template.templates().into_iter().flat_map(|text| text.fixed(filling)).try_for_each(|value| value.map(drop))?;
+    template.templates().into_iter().try_for_each(|text| text.check_filled(filling))?;
     Ok(json::lossy(&template.render(filling, MOST_BYTES)?))
 }
 
-/// A sender's number may be a tool's string, and a form has only strings.
-fn typed_for(schema: &Value, value: Value) -> Value {
-    match (schema["type"].as_str(), &value) {
-        (Some("string"), Value::Number(number)) => number.to_string().into(),
-        (Some("integer" | "number"), Value::String(text)) => text.parse().map_or(value, Value::Number),
-        _ => value,
+/// A sender's number may be a tool's string, and a form has only strings. But an object where a name should be, such
+/// as `{"$ne": 1}`, could mean anything to a server.
+fn typed_for(schema: &Value, value: Value) -> Result<Value, Invalid> {
+    let misfit = |kind| Invalid::new("", format_args!("is not the {kind} that the tool takes"));
+    match (schema["type"].as_str(), value) {
+        (Some("string"), value @ (Value::Number(_) | Value::Bool(_))) => Ok(value.to_string().into()),
+        (Some(kind @ ("integer" | "number")), Value::String(text)) => {
+            text.trim().parse().map(Value::Number).map_err(|_| misfit(kind))
+        }
+        (Some(kind @ ("string" | "integer" | "number" | "boolean")), Value::Array(_) | Value::Object(_)) => {
+            Err(misfit(kind))
+        }
+        (_, value) => Ok(value),
     }
 }
 

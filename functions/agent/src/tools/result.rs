@@ -1,5 +1,7 @@
 //! What a tool gave, as a model or a handler reads it.
 
+use std::collections::BTreeMap;
+
 use hookgate_core::base::json;
 use hookgate_core::base::text::clip;
 use hookgate_core::payload::sanitize::{clean, wrap};
@@ -11,8 +13,9 @@ const CUT: &str = "\n[The reply is cut here; the rest is not shown.]";
 pub const MOST_FOR_HANDLER: usize = 256 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reader {
-    Model,
+pub enum Caller<'a> {
+    /// With the hashes of the tools that it was offered. A step of stored format 1 has none.
+    Model(Option<&'a BTreeMap<String, String>>),
     Handler,
 }
 
@@ -39,8 +42,8 @@ impl Output {
     }
 
     /// Text for a model, and JSON for a handler.
-    pub fn for_reader(self, reader: Reader) -> Result<String, String> {
-        if reader == Reader::Handler {
+    pub fn for_caller(self, caller: Caller<'_>) -> Result<String, String> {
+        if caller == Caller::Handler {
             let json = self.structure.unwrap_or(self.text.into()).to_string();
             let why =
                 || format!("the call was made, but its result broke off or is larger than {MOST_FOR_HANDLER} bytes");

@@ -26,7 +26,7 @@ pub struct Card {
 
 impl Card {
     pub fn of(request: &Request, post: &Post) -> Self {
-        let (app, id, hook) = (post.place.app, &request.id, &post.hook);
+        let (app, id, hook) = (post.place.app, &request.id, request.hook.as_deref().unwrap_or("A hook"));
         let tool = clip(request.terms.as_ref().map_or(&request.call.name, |terms| &terms.tool), MOST_NAME_BYTES);
         let (heading, subject, hint) = match request.kind {
             RequestKind::Confirmation => (format!("{hook} asks to call {tool}"), request.exact_text(), String::new()),

@@ -38,9 +38,15 @@ impl HeaderFate {
 
 impl Mapping {
     fn names_header(&self, name: &HeaderName) -> bool {
-        let (recipient, replies) = (self.recipient(), self.reply_calls().iter().flat_map(Call::templates));
+        let asked = self.approvals.as_ref().and_then(|approvals| approvals.recipient().template().ok());
+        let (recipients, replies) = ([self.recipient(), asked], self.reply_calls().iter().flat_map(Call::templates));
         let tools = Permits(self.tools.as_ref()).grants().flat_map(Grant::templates);
-        let mut all = self.templates().map(|(_, template)| template).chain(&recipient).chain(replies).chain(tools);
+        let mut all = self
+            .templates()
+            .map(|(_, template)| template)
+            .chain(recipients.iter().flatten())
+            .chain(replies)
+            .chain(tools);
         all.any(|it| names(it, name))
     }
 }

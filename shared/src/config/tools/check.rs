@@ -18,15 +18,21 @@ const MOST_PINS: usize = 20;
 const MOST_DESCRIPTION_BYTES: usize = 4096;
 
 impl Tools {
-    /// Reads a manifest's `tools`, with the checks that need no config.
-    pub fn read(value: &Value) -> Result<Self, Invalid> {
+    /// Reads a manifest's `tools`, with every check that is quick.
+    pub fn read(value: &Value, config: &Config) -> Result<Self, Invalid> {
         let tools: Self = json::from_value(value).map_err(|error| Invalid::new("tools", error))?;
-        tools.check_each(Grant::check_form).map(|()| tools)
+        tools.check_each(|grant| grant.check(config)).map(|()| tools)
     }
 
     /// This may block.
     pub fn check(&self, config: &Config) -> Result<(), Invalid> {
-        self.check_each(|grant| grant.check_form().and_then(|()| grant.check_against(config)))
+        self.check_each(|grant| {
+            grant.check(config)?;
+            grant
+                .parameters
+                .iter()
+                .try_for_each(|schema| Schema::compile(schema).map(drop).map_err(|error| error.within("parameters")))
+        })
     }
 
     fn check_each(&self, check: impl Fn(&Grant) -> Result<(), Invalid>) -> Result<(), Invalid> {
@@ -40,6 +46,10 @@ impl Tools {
 }
 
 impl Grant {
+    fn check(&self, config: &Config) -> Result<(), Invalid> {
+        self.check_form().and_then(|()| self.check_against(config))
+    }
+
     fn check_form(&self) -> Result<(), Invalid> {
         Invalid::if_over(self.name.len(), 256, "bytes", "name")?;
         Invalid::unless_in(self.max_calls, 1..=1000, "maxCalls")?;
@@ -78,7 +88,11 @@ impl Grant {
                 return Err(Invalid::new(field, format_args!("needs quotes around its placeholder: \"{{{text}}}\"")));
             }
             let is_a_models = value.templates().iter().any(|template| template.reads_args() || template.reads_result());
-            Invalid::unless(!is_a_models, &field, "must come from the verified call, and reads a model's words")
+            Invalid::unless(
+                !is_a_models,
+                &field,
+                "cannot read what a model says; name a field of the verified call, or remove the pin",
+            )
         })
     }
 
@@ -96,14 +110,21 @@ impl Grant {
 
     fn check_against(&self, config: &Config) -> Result<(), Invalid> {
         if let Some(call) = &self.call {
-            self.parameters.as_ref().map(Schema::compile).transpose().map_err(|error| error.within("parameters"))?;
             return call.check(config).map_err(|error| error.within("call"));
         }
         let Some((name, tool)) = self.name.split_once('.') else { return Ok(()) };
         let Some(server) = config.agent.mcp_servers.iter().find(|server| server.name == name) else {
-            return Err(Invalid::new("", format_args!("there is no MCP server `{name}`; add it to agent.mcpServers")));
+            let known: Vec<_> = config.agent.mcp_servers.iter().map(|server| server.name.as_str()).collect();
+            return Err(Invalid::new(
+                "",
+                format_args!("there is no MCP server `{name}`; agent.mcpServers has [{}]", known.join(", ")),
+            ));
         };
-        let why = format_args!("`{tool}` is not in the `tools` of the server {name}, which no hook can go beyond");
+        let has = server.tools.join(", ");
+        let why = format_args!(
+            "`{tool}` is not in the `tools` of the server {name}, which no hook can go beyond: [{}]",
+            clip(&has, 300)
+        );
         Invalid::unless(!tool.is_empty() && server.may_have(tool), "", why)
     }
 }

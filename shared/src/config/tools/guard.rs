@@ -1,7 +1,8 @@
 //! Decides what a hook may do with a tool. Runs and `hookgate check` both ask here.
 //!
 //! Every entry that covers a tool applies to it, so none can lift another's limit. A limit whose name covers no tool of
-//! its server is probably misspelt, and what it was meant for must not run free: every tool that a `*` let in then needs approval.
+//! its server is probably misspelt, and what it was meant for must not run free: every tool that a `*` let in then needs
+//! approval, and so does one with a name like it.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +11,9 @@ use crate::base::text::fits;
 use crate::config::McpServer;
 use crate::payload::sanitize::gist;
 use crate::payload::template::JsonTemplate;
+
+/// How similar, from 0 to 1, a name is to one with a slip in it.
+const ALIKE: f64 = 0.8;
 
 /// What an MCP server says of one of its tools.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,16 +58,20 @@ impl<'a> Permits<'a> {
     /// The same for a `tool` of `server`, which has the tools that are `listed`.
     pub fn guard_on(self, server: &McpServer, listed: &[Listed], tool: &str) -> Option<Guard<'a>> {
         let mut guard = self.guard(&server.full_name(tool)).filter(|_| server.allows(tool))?;
-        guard.needs_approval |= server.needs_approval(tool)
-            || server.stray_approval(listed).is_some()
-            || (!guard.is_named() && self.stray_limit(server, listed).is_some());
+        let may_be_meant = |stray: &Grant| {
+            let meant = stray.name.split_once('.').map(|(_, meant)| gist(meant)).unwrap_or_default();
+            !guard.is_named() || strsim::jaro_winkler(&meant, &gist(tool)) > ALIKE || meant.contains(&gist(tool))
+        };
+        let is_in_doubt =
+            server.stray_approval(listed).is_some() || self.stray_limits(server, listed).any(may_be_meant);
+        guard.needs_approval |= server.needs_approval(tool) || is_in_doubt;
         Some(guard)
     }
 
-    /// A limit that covers none of the tools of its server.
-    pub fn stray_limit(self, server: &McpServer, listed: &[Listed]) -> Option<&'a Grant> {
-        let mut limits = self.grants().filter(|grant| grant.narrows() && grant.server() == Some(&server.name));
-        limits.find(|grant| !listed.iter().any(|tool| grant.covers(&server.full_name(&tool.name))))
+    /// The limits that cover none of the tools of their server.
+    pub fn stray_limits(self, server: &McpServer, listed: &[Listed]) -> impl Iterator<Item = &'a Grant> {
+        let limits = self.grants().filter(|grant| grant.narrows() && grant.server() == Some(&server.name));
+        limits.filter(|grant| !listed.iter().any(|tool| grant.covers(&server.full_name(&tool.name))))
     }
 }
 
@@ -97,9 +105,11 @@ impl<'a> Guard<'a> {
     }
 
     /// A pin on what is none of the `declared` arguments. The one that it was meant for would be the model's to choose.
+    /// A tool that declares none is taken at the word of an entry that names it, and never at that of a pattern.
     pub fn stray_pin(&self, declared: &[String]) -> Option<&'a str> {
-        let is_declared = |pin: &str| declared.is_empty() || declared.iter().any(|name| gist(name) == gist(pin));
-        self.pins().into_iter().map(|(name, _)| name).find(|pin| !is_declared(pin))
+        let doubted = self.grants.iter().filter(|grant| grant.is_pattern() || !declared.is_empty());
+        let mut pins = doubted.flat_map(|grant| grant.pin.keys()).map(String::as_str);
+        pins.find(|pin| !declared.iter().any(|name| gist(name) == gist(pin)))
     }
 
     pub fn max_calls(&self) -> Option<u32> {

@@ -78,9 +78,9 @@ impl Template {
         self.reads_result() || self.sources().any(|source| matches!(source, Source::RunId))
     }
 
-    /// Whether it takes anything from the verified call.
-    pub fn reads_call(&self) -> bool {
-        self.sources().any(|source| matches!(source, Source::Body(_) | Source::Header(_) | Source::Event))
+    /// Whether the verified call fills a part of it, whatever a model says.
+    pub fn is_tied_to_call(&self) -> bool {
+        self.fixed().any(Placeholder::reads_call)
     }
 
     /// Whether it holds `{@args}`.
@@ -100,10 +100,23 @@ impl Template {
         stray.map_or(Ok(()), |stray| Err(stray.refusal("is not among the `properties` of the tool's `parameters`")))
     }
 
-    /// Each placeholder that no model has a say in, with its text. The error names one that is not filled.
-    pub fn fixed<'a>(&'a self, filling: Filling<'a>) -> impl Iterator<Item = Result<(&'a str, Cow<'a, str>), Invalid>> {
-        let fixed = self.placeholders().filter(|placeholder| placeholder.args().next().is_none());
-        fixed.map(move |placeholder| Ok((placeholder.text(), placeholder.filled(filling)?)))
+    /// Refuses a placeholder that no model has a say in, and that is not filled.
+    pub fn check_filled(&self, filling: Filling<'_>) -> Result<(), Invalid> {
+        self.fixed().try_for_each(|placeholder| placeholder.filled(filling).map(drop))
+    }
+
+    /// Each placeholder that is filled from the verified call, with what it gives.
+    pub fn taken_from_call<'a>(&'a self, filling: Filling<'a>) -> impl Iterator<Item = (&'a str, Cow<'a, str>)> {
+        let reading = self.placeholders().filter(|placeholder| placeholder.reads_call());
+        reading.filter_map(move |one| {
+            let (text, with_no_model) =
+                (one.filled(filling).ok()?, one.filled(Filling { args: None, ..filling }).ok()?);
+            (text == with_no_model).then(|| (one.text().trim_start_matches('+'), text))
+        })
+    }
+
+    fn fixed(&self) -> impl Iterator<Item = &Placeholder> {
+        self.placeholders().filter(|placeholder| placeholder.args().next().is_none())
     }
 
     /// A placeholder with a `||` that is read as part of a key, because what stands around it is not valid.

@@ -63,6 +63,10 @@ impl Placeholder {
         &self.sources
     }
 
+    pub fn reads_call(&self) -> bool {
+        self.sources.iter().any(|source| matches!(source, Source::Body(_) | Source::Header(_) | Source::Event))
+    }
+
     /// Its paths into a model's arguments.
     pub fn args(&self) -> impl Iterator<Item = &Path> {
         self.sources.iter().filter_map(|source| if let Source::Args(path) = source { Some(path) } else { None })

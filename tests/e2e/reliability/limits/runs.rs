@@ -66,15 +66,18 @@ async fn a_model_past_a_limit_fails_its_run_with_that_limit() {
 #[tokio::test]
 async fn a_tools_long_reply_is_cut_and_one_past_its_limit_is_an_error() {
     let script = |asked: &Asked| match asked.tool_results().pop() {
-        None => Say::Call("lookup", json!({"bytes": asked.prompt().parse::<usize>().unwrap()})),
+        None => Say::Call("lookup", asked.prompt().parse().unwrap()),
         Some(result) => Say::Text(result),
     };
     let (model, mcp) = (Model::start(script).await, McpServer::start().await);
     let (dev, _folder) = capped(json!({"models": model.config(), "agent": mcp.config()})).await;
-    let result =
-        async |bytes: usize| dev.hook("agent", json!({"message": bytes.to_string(), "syncResponse": true})).await;
-    let cut = result(3 << 20).await.text();
-    assert!(cut.len() == 64 << 10 && cut.ends_with("the rest is not shown.]"));
-    let refused = result(5 << 20).await.text();
-    assert!(refused.starts_with("Error: ") && refused.contains("4194304"), "{refused}");
+    for streamed in [false, true] {
+        let result = async |bytes: usize| {
+            let message = json!({"bytes": bytes, "streamed": streamed}).to_string();
+            dev.hook("agent", json!({"message": message, "syncResponse": true})).await.text()
+        };
+        let (cut, refused) = (result(3 << 20).await, result(5 << 20).await);
+        assert!(cut.len() == 64 << 10 && cut.ends_with("the rest is not shown.]"));
+        assert!(refused.starts_with("Error: ") && refused.contains("4194304"), "{refused}");
+    }
 }

@@ -120,7 +120,7 @@ pub fn warnings(automation: &Automation, config: &Config) -> Vec<String> {
 
 /// Earlier releases kept `tools` as any other key, so a manifest cannot be refused for it.
 fn doubts_of_tools(automation: &Automation, config: &Config) -> Vec<String> {
-    let doubt = match (automation.tools(), automation.saved_with_manage) {
+    let doubt = match (automation.tools(config), automation.saved_with_manage) {
         (_, false) if automation.was_confined => {
             "its tools are suspended until a key with `manage` saves it".to_owned()
         }
@@ -128,8 +128,9 @@ fn doubts_of_tools(automation: &Automation, config: &Config) -> Vec<String> {
         (None, _) => "it has every tool of every MCP server; list what it needs in `tools`, or write []".to_owned(),
         (Some(Err(error)), true) => format!("it has no tools until this is corrected: {error}"),
         (Some(Err(error)), false) => format!("`tools` has no effect: {error}"),
-        (Some(Ok(tools)), false) if tools.iter().all(|grant| grant.call.is_none()) => return Vec::new(),
-        (Some(Ok(_)), false) => "the calls among its tools are suspended until a key with `manage` saves it".to_owned(),
+        (Some(Ok(_)), false) => {
+            "`tools` only takes tools away, and its calls are suspended, until a key with `manage` saves it".to_owned()
+        }
         (Some(Ok(tools)), true) => match tools.check(config) {
             Err(error) => error.to_string(),
             Ok(()) => return of_automation(automation, config, &Listings::new()).warnings,

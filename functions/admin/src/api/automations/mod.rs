@@ -161,7 +161,7 @@ async fn put_automation(
             updated_at: now,
         };
         if caller.can(Capability::Manage) {
-            automation.was_confined = automation.tools().is_some();
+            automation.was_confined = automation.tools(&config).is_some();
         }
         let mut changes = Changes::new();
         match (current, &automation.webhook) {
