@@ -19,7 +19,7 @@ const HOOK: &[Column] = &[
     ("hook", |hook| text(&hook["path"])),
     ("auth", |hook| text(&hook["auth"])),
     ("action", |hook| text(&hook["action"])),
-    ("events", |hook| joined(&hook["events"], ", ")),
+    ("events", |hook| if hook["events"] == json!([]) { "none".to_owned() } else { joined(&hook["events"], ", ") }),
 ];
 
 #[derive(clap::Args)]
