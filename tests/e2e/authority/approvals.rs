@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use hookgate_core::base::clock::{HOUR, days};
+use hookgate_core::records::request::Request as StoredRequest;
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
@@ -213,4 +214,20 @@ async fn who_resolved_a_request_and_when_is_on_record_however_it_ended() {
         let request = world.request_of(run).await;
         assert_eq!(json!([request["resolvedBy"], request["resolvedVia"], request["resolvedAt"]]), expected);
     }
+}
+
+#[tokio::test]
+async fn a_request_as_stored_format_1_has_it_is_approved_and_waits_for_its_server_too() {
+    let (world, run) = parked(json!({})).await;
+    let (gateway, org) = (&world.gate.gateway, Default::default());
+    let id = run["requestId"].as_str().unwrap().to_owned().try_into().unwrap();
+    let mut request = gateway.store.require::<StoredRequest>(&StoredRequest::key_of(&org, &id)).await.unwrap();
+    (request.terms, request.hook) = (None, None);
+    gateway.write(|changes| changes.update(&request)).await.unwrap();
+
+    world.mcp.fail("", 503);
+    assert_eq!(world.answer(&run, true).await["status"], "queued");
+    world.mcp.mend();
+    world.gate.advance(Duration::from_secs(21)).await;
+    assert_eq!(results(&world.later(&run).await), [r#"restart did {"service":"api"}"#]);
 }
