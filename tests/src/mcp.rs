@@ -39,12 +39,11 @@ impl McpServer {
     /// Answers `status` to each request whose method begins with `methods`, and a call with a JSON-RPC error too. It has its usual tools.
     pub fn fail(&self, methods: &'static str, status: u16) {
         self.0.answer(move |request| {
-            match request.json()["method"].as_str().unwrap_or_default().starts_with(methods) {
-                true if methods == "tools/call" => {
-                let error = json!({"jsonrpc": "2.0", "id": request.json()["id"], "error": {"code": -32000, "message": "not now"}});
-                (StatusCode::from_u16(status).unwrap(), Json(error)).into_response()
-            }
-            true => StatusCode::from_u16(status).unwrap().into_response(),
+            let (message, status) = (request.json(), StatusCode::from_u16(status).unwrap());
+            let error = json!({"jsonrpc": "2.0", "id": message["id"], "error": {"code": -32000, "message": "not now"}});
+            match message["method"].as_str().unwrap_or_default().starts_with(methods) {
+                true if methods == "tools/call" => (status, Json(error)).into_response(),
+                true => status.into_response(),
                 false => answer(request),
             }
         });

@@ -210,8 +210,7 @@ impl Door<'_> {
                 Some(_) => {}
             }
         }
-        let is_missing = |grant: &&Grant| !listed.iter().any(|tool| grant.covers(&server.full_name(&tool.name)));
-        for grant in self.permits.grants().filter(|grant| grant.server() == Some(name)).filter(is_missing) {
+        for grant in self.permits.strays(server, &listed) {
             let effect = if grant.narrows() {
                 "; until that is corrected, any that it may have been meant for needs approval"
             } else {

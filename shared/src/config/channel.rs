@@ -82,8 +82,9 @@ impl Recipient {
             "channel",
             format_args!("`{name}` is not configured; set channels.{name}.botToken"),
         )?;
-        self.template()?.check_no_args("to")?;
-        if self.template()?.has_placeholders() { Ok(()) } else { self.check_id(&self.to) }
+        let template = self.template()?;
+        template.check_no_args("to")?;
+        if template.has_placeholders() { Ok(()) } else { self.check_id(&self.to) }
     }
 
     fn check_id(&self, id: &str) -> Result<(), Invalid> {

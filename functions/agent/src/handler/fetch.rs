@@ -71,7 +71,8 @@ impl Fetch {
                 (reply, text)
             }
             Some(name) if listed.contains(name) => {
-                let link = session.link(name, installation).map_err(|error| Refused::Unsent(error.to_string()))?;
+                let link =
+                    session.dialer(installation).link(name).map_err(|error| Refused::Unsent(error.to_string()))?;
                 let reply = link.send(self.outbound()?).await.map_err(failed)?;
                 let text = String::from_utf8_lossy(&reply.body).into_owned();
                 (reply, text)

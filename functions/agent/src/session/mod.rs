@@ -1,5 +1,6 @@
 //! What one worker has in hand while it talks to a model: its limits, and the steps so far.
 
+mod dialer;
 mod pausing;
 mod stop;
 
@@ -10,15 +11,15 @@ use hookgate_core::base::clock::{Timestamp, millis};
 use hookgate_core::base::id::OrgId;
 use hookgate_core::config::Config;
 use hookgate_core::flow::lease::Lease;
-use hookgate_core::flow::link::Link;
 use hookgate_core::platform::store::back_off;
 use hookgate_core::records::run::Run;
 use hookgate_core::records::step::{Action, Step, StepRecord, ToolResult};
 use hookgate_core::records::usage::Usage;
 use hookgate_core::records::{Changes, Record};
-use hookgate_core::{Error, Gateway, Invalid, Result};
+use hookgate_core::{Error, Gateway, Result};
 use tokio::time::Instant;
 
+pub use self::dialer::Dialer;
 pub use self::stop::{Outage, Stop};
 
 pub const CUT_SHORT: &str = "the run's time ran out during this call, which may or may not have taken effect";
@@ -81,9 +82,8 @@ impl<'a> Session<'a> {
         self.journal.and_then(|(_, run)| run.progress.resumed?.steps).unwrap_or(0)
     }
 
-    /// The way through the connection `name`, for an arrival from `installation`.
-    pub fn link(&self, name: &str, installation: Option<u64>) -> Result<Link<'_>, Invalid> {
-        Ok(self.gateway.link(self.org, self.config.connection(name)?, installation))
+    pub fn dialer(&self, installation: Option<u64>) -> Dialer<'_> {
+        Dialer { gateway: self.gateway, org: self.org, config: &self.config, installation }
     }
 
     /// The run's tool calls so far.

@@ -9,14 +9,14 @@ use hookgate_core::platform::credential::CallError;
 use hookgate_core::platform::egress::Outbound;
 
 use super::failed::Failed;
-use super::mcp::Dialer;
 use super::result::{MOST_FOR_HANDLER, Output};
+use crate::session::Dialer;
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 const MOST_ERROR_BYTES: usize = 2000;
 
 pub async fn send(dialer: Dialer<'_>, connection: &str, request: &Rendered) -> Result<Output, Failed> {
-    let link = dialer.link(connection)?;
+    let link = dialer.link(connection).map_err(Failed::saying)?;
     let reply =
         link.send(Outbound::of_call(request, TIMEOUT, MOST_FOR_HANDLER)).await.map_err(|error| match error {
             CallError::Send(error) if !error.is_unsent() => {

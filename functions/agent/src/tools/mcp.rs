@@ -12,7 +12,6 @@ use hookgate_core::base::secret::{Secret, scrub};
 use hookgate_core::base::text::clip;
 use hookgate_core::config::authority::Listings;
 use hookgate_core::config::{Config, McpServer};
-use hookgate_core::flow::link::Link;
 use hookgate_core::platform::credential::{Credential, secrets_in};
 use http::HeaderMap;
 use rmcp::model::{
@@ -28,28 +27,13 @@ use super::declaration::Declared;
 use super::failed::Failed;
 use super::result::Output;
 use super::transport::Client;
+use crate::session::Dialer;
 
 const OPEN_TIMEOUT: Duration = Duration::from_secs(20);
 /// A person is waiting for this.
 const SURVEY_TIMEOUT: Duration = Duration::from_secs(5);
 const CALL_TIMEOUT: Duration = Duration::from_secs(120);
 const MOST_PAGES: usize = 100;
-
-/// Whose connections are used.
-#[derive(Clone, Copy)]
-pub struct Dialer<'a> {
-    pub gateway: &'a Gateway,
-    pub org: &'a OrgId,
-    pub config: &'a Config,
-    pub installation: Option<u64>,
-}
-
-impl<'a> Dialer<'a> {
-    pub fn link(self, connection: &str) -> Result<Link<'a>, Failed> {
-        let connection = self.config.connection(connection).map_err(Failed::saying)?;
-        Ok(self.gateway.link(self.org, connection, self.installation))
-    }
-}
 
 pub struct Connection {
     pub server: McpServer,
@@ -149,7 +133,7 @@ async fn connect(
     let (mut headers, mut credential) =
         (own.collect::<Result<HeaderMap, _>>().map_err(Failed::saying)?, Credential::default());
     if let Some(name) = &server.connection {
-        let link = dialer.link(name)?;
+        let link = dialer.link(name).map_err(Failed::saying)?;
         credential = link.credential(refused.as_ref()).await.map_err(Failed::unsent)?;
         headers = link.headers(&credential, &headers);
     }

@@ -30,14 +30,14 @@ use hookgate_core::records::step::{Action, ToolCall};
 use serde_json::{Map, Value};
 
 use self::declaration::Declared;
+use self::mcp::Connection;
 pub use self::mcp::survey;
-use self::mcp::{Connection, Dialer};
 use self::offer::{Offer, Source};
 pub use self::person::last_request;
 pub use self::result::Caller;
 use crate::memory;
 use crate::model::Tool;
-use crate::session::{Session, Stop};
+use crate::session::{Dialer, Session, Stop};
 
 /// The most that the model APIs take.
 const MOST_TOOLS: usize = 128;
@@ -129,8 +129,7 @@ impl<'a> Toolbox<'a> {
     }
 
     fn dialer<'s>(&self, session: &'s Session<'_>) -> Dialer<'s> {
-        let installation = self.arrival.as_ref().and_then(Opened::installation);
-        Dialer { gateway: session.gateway, org: session.org, config: &session.config, installation }
+        session.dialer(self.arrival.as_ref().and_then(Opened::installation))
     }
 
     /// The built-in tools and the hook's calls.

@@ -16,6 +16,6 @@ fn is_plain(character: char) -> bool {
 
 /// The plain form of `name`. If another tool has that, it ends in a hash of the whole name.
 pub fn free(name: &str, is_taken: impl Fn(&str) -> bool) -> String {
-    let (plain, hash) = (plain(name), Digest::of(name));
-    if is_taken(&plain) { format!("{plain:.0$}_{1:.8}", MOST_BYTES - 9, hash.as_str()) } else { plain }
+    let plain = plain(name);
+    if is_taken(&plain) { format!("{plain:.0$}_{1:.8}", MOST_BYTES - 9, Digest::of(name).as_str()) } else { plain }
 }

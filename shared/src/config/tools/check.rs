@@ -47,10 +47,6 @@ impl Tools {
 
 impl Grant {
     fn check(&self, config: &Config) -> Result<(), Invalid> {
-        self.check_form().and_then(|()| self.check_against(config))
-    }
-
-    fn check_form(&self) -> Result<(), Invalid> {
         Invalid::if_over(self.name.len(), 256, "bytes", "name")?;
         Invalid::unless_in(self.max_calls, 1..=1000, "maxCalls")?;
         self.check_pins()?;
@@ -64,7 +60,8 @@ impl Grant {
             Invalid::unless(self.description.is_none(), "description", "is only for a tool with a `call`")?;
             Invalid::unless(self.parameters.is_none(), "parameters", "is only for a tool with a `call`")?;
             let is_asked_twice = self.name == ASK_USER && self.require_approval;
-            return Invalid::unless(!is_asked_twice, "requireApproval", "is not needed to ask a person; remove it");
+            Invalid::unless(!is_asked_twice, "requireApproval", "is not needed to ask a person; remove it")?;
+            return self.check_server(config);
         };
         check_name(&self.name, "name")?;
         Invalid::unless(self.name.starts_with(char::is_alphabetic), "name", "must begin with a letter")?;
@@ -75,7 +72,7 @@ impl Grant {
         let takes_fields =
             |schema: &Value| schema.is_object() && schema.get("type").is_none_or(|kind| kind == "object");
         Invalid::unless(self.parameters.as_ref().is_none_or(takes_fields), "parameters", "must have type: object")?;
-        self.check_templates(call).map_err(|error| error.within("call"))
+        self.check_templates(call).and_then(|()| call.check(config)).map_err(|error| error.within("call"))
     }
 
     fn check_pins(&self) -> Result<(), Invalid> {
@@ -84,7 +81,7 @@ impl Grant {
         self.pin.iter().try_for_each(|(name, value)| {
             let field = format!("pin.{}", clip(name, 64));
             Invalid::unless(pinned.insert(gist(name)), &field, "is pinned twice, in two spellings")?;
-            if let Some(text) = value.as_unquoted_placeholder().or_else(|| value.unquoted_placeholder()) {
+            if let Some(text) = value.unquoted_placeholder_here_or_inside() {
                 return Err(Invalid::new(field, format_args!("needs quotes around its placeholder: \"{{{text}}}\"")));
             }
             let is_a_models = value.templates().iter().any(|template| template.reads_args() || template.reads_result());
@@ -108,10 +105,7 @@ impl Grant {
         })
     }
 
-    fn check_against(&self, config: &Config) -> Result<(), Invalid> {
-        if let Some(call) = &self.call {
-            return call.check(config).map_err(|error| error.within("call"));
-        }
+    fn check_server(&self, config: &Config) -> Result<(), Invalid> {
         let Some((name, tool)) = self.name.split_once('.') else { return Ok(()) };
         let Some(server) = config.agent.mcp_servers.iter().find(|server| server.name == name) else {
             let known: Vec<_> = config.agent.mcp_servers.iter().map(|server| server.name.as_str()).collect();

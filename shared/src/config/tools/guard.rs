@@ -29,7 +29,6 @@ pub struct Listed {
 pub struct Permits<'a>(pub Option<&'a Tools>);
 
 /// The terms on which a tool may be used.
-#[derive(Clone, Default)]
 pub struct Guard<'a> {
     /// Those that name the tool exactly come last.
     grants: Vec<&'a Grant>,
@@ -68,10 +67,15 @@ impl<'a> Permits<'a> {
         Some(guard)
     }
 
-    /// The limits that cover none of the tools of their server.
+    /// The entries for `server` that cover none of its tools.
+    pub fn strays(self, server: &McpServer, listed: &[Listed]) -> impl Iterator<Item = &'a Grant> {
+        let grants = self.grants().filter(|grant| grant.server() == Some(&server.name));
+        grants.filter(|grant| !listed.iter().any(|tool| grant.covers(&server.full_name(&tool.name))))
+    }
+
+    /// Those of them that set a limit.
     pub fn stray_limits(self, server: &McpServer, listed: &[Listed]) -> impl Iterator<Item = &'a Grant> {
-        let limits = self.grants().filter(|grant| grant.narrows() && grant.server() == Some(&server.name));
-        limits.filter(|grant| !listed.iter().any(|tool| grant.covers(&server.full_name(&tool.name))))
+        self.strays(server, listed).filter(|grant| grant.narrows())
     }
 }
 

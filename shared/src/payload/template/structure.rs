@@ -41,14 +41,14 @@ impl JsonTemplate {
             Self::Array(items) => items.iter().collect(),
             Self::Object(fields) => fields.iter().map(|(_, field)| field).collect(),
         };
-        inside.into_iter().find_map(|value| value.as_unquoted_placeholder().or_else(|| value.unquoted_placeholder()))
+        inside.into_iter().find_map(Self::unquoted_placeholder_here_or_inside)
     }
 
-    /// The same, if it is such a value itself.
-    pub fn as_unquoted_placeholder(&self) -> Option<&str> {
+    /// The same, also if it is such a value itself.
+    pub fn unquoted_placeholder_here_or_inside(&self) -> Option<&str> {
         match self {
             Self::Object(fields) if let [(key, Self::Fixed(Value::Null))] = &fields[..] => Some(key),
-            _ => None,
+            _ => self.unquoted_placeholder(),
         }
     }
 
