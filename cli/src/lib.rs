@@ -18,8 +18,8 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use crate::commands::{
-    Records, apply, automation, check, deliveries, demo, dev, events, init, keys, listen, recover, refusals, requests,
-    runs, send, tail,
+    Records, apply, automation, check, deliveries, demo, dev, events, hooks, init, keys, listen, recover, refusals,
+    requests, runs, send, tail,
 };
 use crate::output::{note, say};
 
@@ -47,6 +47,8 @@ enum Command {
     Listen(listen::Options),
     /// After an outage or a pause: resume failed runs, and send what was not delivered
     Recover(recover::Options),
+    /// List the hooks and their open collections, and run one now
+    Hooks(Records<hooks::Verb, hooks::Filter>),
     /// List, show, cancel, resume and replay runs
     Runs(Records<runs::Verb, runs::Filter>),
     /// List, show, retry and recover deliveries
@@ -63,6 +65,8 @@ enum Command {
     Automation(automation::Options),
     /// Print the config's JSON Schema, for editors
     Schema,
+    /// Print the TypeScript declarations of what a handler gets, for editors
+    Types,
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
 }
@@ -79,6 +83,7 @@ impl Command {
             Self::Tail(options) => tail::run(options).await?,
             Self::Listen(options) => listen::run(options).await?,
             Self::Recover(options) => recover::run(options).await?,
+            Self::Hooks(options) => hooks::run(options).await?,
             Self::Runs(options) => runs::run(options).await?,
             Self::Deliveries(options) => deliveries::run(options).await?,
             Self::Events(options) => events::run(options).await?,
@@ -87,6 +92,7 @@ impl Command {
             Self::Keys(options) => keys::run(options).await?,
             Self::Automation(options) => automation::run(options).await?,
             Self::Schema => output::json(&hookgate_admin::config_schema()),
+            Self::Types => say!("{}", hookgate_agent::HANDLER_TYPES.trim_end()),
             Self::Completions { shell } => {
                 // Into memory first, because the generator panics on a closed pipe.
                 let mut script = Vec::new();

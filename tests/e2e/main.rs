@@ -17,6 +17,7 @@ mod recovery;
 mod released;
 mod reliability;
 mod spine;
+mod timing;
 
 /// The `hookgate` command line, with an empty environment.
 fn hookgate() -> std::process::Command {

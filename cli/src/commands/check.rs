@@ -2,11 +2,12 @@
 
 use anyhow::{Context, Result, anyhow};
 use hookgate_core::base::address::Allowed;
+use hookgate_core::base::clock::Clock;
 use hookgate_core::base::id::{OrgId, random_hex};
 use hookgate_core::base::json::{self, name_of};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::config::authority::{Authority, Listings, Reach};
-use hookgate_core::config::{Approvals, Config, Mapping};
+use hookgate_core::config::{Approvals, Collect, Config, Mapping};
 use hookgate_core::platform::settings::Settings;
 use serde_json::{Value, json};
 
@@ -16,10 +17,11 @@ use crate::output;
 use crate::output::{Column, joined, note, say, text};
 
 const HOOK: &[Column] = &[
-    ("hook", |hook| text(&hook["path"])),
+    ("hook", |hook| output::first_of(hook, &["path", "name"])),
     ("auth", |hook| text(&hook["auth"])),
     ("action", |hook| text(&hook["action"])),
     ("events", |hook| if hook["events"] == json!([]) { "none".to_owned() } else { joined(&hook["events"], ", ") }),
+    ("runs", |hook| text(&hook["runs"])),
 ];
 
 #[derive(clap::Args)]
@@ -73,8 +75,23 @@ async fn listings(config: &Config, settings: Settings) -> Result<Listings> {
 }
 
 fn describe(mapping: &Mapping) -> Value {
-    let (name, path) = (&mapping.name, format!("/api/hooks/{}", mapping.name));
-    json!({"name": name, "path": path, "auth": mapping.verified_by(), "action": mapping.action, "events": mapping.events})
+    let (name, path) = (&mapping.name, mapping.has_url().then(|| format!("/api/hooks/{}", mapping.name)));
+    let events = mapping.events.as_ref().or(mapping.subscribe.as_ref());
+    json!({"name": name, "path": path, "auth": mapping.verified_by(), "action": mapping.action, "events": events, "runs": timing(mapping)})
+}
+
+fn timing(mapping: &Mapping) -> String {
+    let Some(schedule) = mapping.collect.as_ref().map_or(mapping.schedule.clone(), Collect::schedule) else {
+        return match mapping.collect.as_ref().map(|collect| (collect.quiet_seconds, collect.max_wait_seconds)) {
+            Some((Some(quiet), _)) => format!("after {quiet} s of quiet"),
+            Some((_, Some(longest))) => format!("after {longest} s"),
+            _ => "at once".to_owned(),
+        };
+    };
+    format!(
+        "next at {}",
+        schedule.next_after(Clock::system().now()).map(|time| schedule.local(time)).unwrap_or_default()
+    )
 }
 
 fn show(Authority { hook, started_by, lists_tools, tools, connections, approvals, .. }: &Authority) {

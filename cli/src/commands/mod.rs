@@ -7,6 +7,7 @@ pub mod deliveries;
 pub mod demo;
 pub mod dev;
 pub mod events;
+pub mod hooks;
 pub mod init;
 pub mod keys;
 pub mod listen;
@@ -42,7 +43,7 @@ pub struct Records<Verb: Subcommand, Filter: Args> {
 }
 
 #[derive(Args)]
-struct Limit {
+pub struct Limit {
     /// How many to show, newest first
     #[arg(short = 'n', long, default_value_t = 20, value_parser = RangedU64ValueParser::<usize>::new().range(1..=100_000))]
     limit: usize,

@@ -141,9 +141,9 @@ impl LocalQueue {
 
     fn arrive(&self, job: Job) {
         let most_consumers = match job.task {
-            Task::Run { .. } | Task::Remember { .. } => 1,
+            Task::Run { .. } | Task::Remember { .. } | Task::Collect { .. } => 1,
             Task::FanOut { .. } => FAN_OUTS_AT_ONCE,
-            Task::Deliver { .. } | Task::Replay { .. } | Task::Wake { .. } => hookgate_delivery::PER_RECEIVER,
+            _ => hookgate_delivery::PER_RECEIVER,
         };
         let name = job.group.clone();
         let mut groups = lock(&self.0.groups);

@@ -7,8 +7,9 @@ use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
 use axum::{Json, Router};
 use hookgate_core::base::headers::header;
-use hookgate_core::base::id::{EventId, OrgId, RunId, fingerprint};
+use hookgate_core::base::id::{ArrivalId, EventId, OrgId, RunId, fingerprint};
 use hookgate_core::records::api_key::Capability;
+use hookgate_core::records::collected::{Collected, Keeping};
 use hookgate_core::records::event::Event;
 use hookgate_core::records::run::Run;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG};
@@ -108,11 +109,10 @@ struct Session {
     hooks_url: String,
 }
 
-async fn session(caller: Caller, BaseUrl(base): BaseUrl) -> Json<Session> {
-    let prefix = if caller.org == OrgId::default() { String::new() } else { format!("/o/{}", caller.org) };
+async fn session(caller: Caller, base: BaseUrl) -> Json<Session> {
     Json(Session {
         can_manage: caller.can(Capability::Manage),
-        hooks_url: format!("{base}{prefix}/api/hooks"),
+        hooks_url: base.of_hooks(&caller.org),
         organization_id: caller.org,
     })
 }
@@ -139,8 +139,15 @@ async fn received(
 ) -> Result<Json<Vec<Received>>> {
     let (org, config) = (&caller.org, admin.config(&caller.org).await?);
     let hooks = || config.webhooks.mappings.iter().map(|mapping| mapping.name.as_str()).chain(["wake", "agent"]);
-    let runs: Vec<_> = hooks().map(|hook| Run::key_of(org, &RunId::of_request(org, hook, &key))).collect();
+    let mut runs: Vec<_> = hooks().map(|hook| Run::key_of(org, &RunId::of_request(org, hook, &key))).collect();
     let events: Vec<_> = hooks().map(|hook| Event::key_of(org, &EventId::of_request(org, hook, &key))).collect();
+    let collected: Vec<_> =
+        hooks().map(|hook| Collected::key_of(org, &ArrivalId::of_request(org, hook, &key))).collect();
+    let collected = admin.store.get_all::<Collected>(&collected).await?;
+    runs.extend(collected.iter().filter_map(|arrival| match &arrival.keeping {
+        Keeping::Trace { run, .. } => Some(Run::key_of(org, run)),
+        Keeping::Whole(_) => None,
+    }));
     let (runs, events) = tokio::try_join!(admin.store.get_all::<Run>(&runs), admin.store.get_all::<Event>(&events))?;
 
     let runs =

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use hookgate_core::Invalid;
+use hookgate_core::base::id::OrgId;
 use hookgate_core::base::json;
 use hookgate_core::payload::body;
 use hookgate_core::platform::web;
@@ -83,6 +84,14 @@ async fn text(request: Request, limit: usize) -> Result<String> {
 
 /// The base URL at which callers reach the gateway.
 pub struct BaseUrl(pub String);
+
+impl BaseUrl {
+    /// What the names of an organization's hooks follow.
+    pub fn of_hooks(&self, org: &OrgId) -> String {
+        let within = if *org == OrgId::default() { String::new() } else { format!("/o/{org}") };
+        format!("{}{within}/api/hooks", self.0)
+    }
+}
 
 impl FromRequestParts<Admin> for BaseUrl {
     type Rejection = Infallible;

@@ -19,6 +19,9 @@ use hookgate_core::platform::queue::Handled;
 use hookgate_core::records::job::{Job, Task};
 use hookgate_core::{Error, Gateway, Result};
 
+/// The TypeScript declarations of what a handler gets.
+pub const HANDLER_TYPES: &str = include_str!("handler/hookgate.d.ts");
+
 /// Works one message of the runs queue.
 pub async fn handle(gateway: &Gateway, job: Job) -> Result<Handled> {
     match &job.task {

@@ -3,14 +3,17 @@
 use hookgate_core::base::cache::Cache;
 use hookgate_core::base::clock::Moment;
 use hookgate_core::base::id::{EndpointId, OrgId, RunId};
+use hookgate_core::flow::closing::Collector;
 use hookgate_core::platform::queue::Handled;
 use hookgate_core::records::job::{Job, Task};
 use hookgate_core::records::run::Run;
+use hookgate_core::records::waiter::Waiter;
 use hookgate_core::records::{Record, Work};
 use hookgate_core::{Error, Gateway, Result};
 use tracing::{Instrument, info_span};
 
 use crate::gate::{ATTEMPTING_FAN_OUTS, Gates, PER_RECEIVER};
+use crate::waiters;
 
 /// Works the deliveries queue.
 pub struct Courier {
@@ -36,6 +39,11 @@ impl Courier {
             }
             Task::Replay { id, step } => self.replay(org, id, *step).await?,
             Task::Wake { id, due } => self.wake(org, id, *due).await?,
+            Task::Collect { hook, id } => drop(Collector { gateway: &self.gateway, org, hook }.tend(id, None).await?),
+            Task::Fire { owner, due } => self.gateway.fire(org, owner, *due).await?,
+            Task::LookBack { kind, run, call, due } => {
+                waiters::look_back(&self.gateway, &Waiter::key_of(org, kind, run, *call), *due).await?
+            }
             Task::Run { .. } | Task::Remember { .. } => {
                 return Err(Error::unreadable("a queue message", "it belongs on the runs queue"));
             }
@@ -43,10 +51,10 @@ impl Courier {
         Ok(Handled::Done)
     }
 
-    /// Passes a delayed run on to the runs queue once it is due, since that queue cannot delay a message.
+    /// Passes a sleeping or delayed run on to the runs queue once it is due, since that queue cannot delay a message.
     async fn wake(&self, org: &OrgId, id: &RunId, due: Moment) -> Result<()> {
         let (gateway, run) = (&self.gateway, self.gateway.store.get::<Run>(&Run::key_of(org, id)).await?);
-        match run.filter(|run| run.asleep().is_some() && run.due == due) {
+        match run.filter(|run| run.has_alarm() && run.due == due) {
             Some(run) if gateway.clock.now() < due.time => gateway.enqueue(run.work()).await,
             Some(run) => gateway.enqueue([Work { job: run.job(), due }]).await,
             None => Ok(()),

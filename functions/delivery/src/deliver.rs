@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use hookgate_core::Result;
 use hookgate_core::base::clock::{DAY, HOUR, MINUTE, Timestamp};
+use hookgate_core::base::id::RunId;
 use hookgate_core::base::id::{DeliveryId, EndpointId, EventId, OrgId};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::base::telemetry::Metric;
@@ -15,6 +16,7 @@ use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliverySt
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::{Dropping, Event, Notice};
 use hookgate_core::records::job::{Job, Task};
+use hookgate_core::records::run::Run;
 use hookgate_core::records::{Changes, Key, RETENTION, Record, Revision};
 use serde_json::json;
 
@@ -229,6 +231,14 @@ impl Courier {
             Target::Endpoint { event, .. } => Some(event),
             _ => None,
         };
+        // A hook that answers `delivery.dead` with a delivery which dies must come to an end too.
+        let (store, org) = (&self.gateway.store, &delivery.org);
+        let chain = match (event, RunId::try_from(delivery.id.parts().0.to_owned())) {
+            (Some(id), _) => store.get::<Event>(&Event::key_of(org, id)).await?.map(|event| event.chain()),
+            (None, Ok(id)) => store.get::<Run>(&Run::key_of(org, &id)).await?.map(|run| run.chain()),
+            (None, Err(_)) => None,
+        };
+        chain.into_iter().for_each(|chain| changes.within(chain));
         let last = delivery.last_attempt.as_ref();
         let payload = json!({
             "deliveryId": delivery.id,

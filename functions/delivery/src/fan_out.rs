@@ -1,4 +1,4 @@
-//! Turns an event into its deliveries.
+//! Turns an event into its deliveries, once the hooks and handlers that listen for it have been told.
 //!
 //! For a few healthy, prompt endpoints the first attempt is made here and the delivery is written once,
 //! after it. Otherwise each delivery is written as pending and queued in its endpoint's own group,
@@ -18,11 +18,12 @@ use hookgate_core::flow::gateway::won;
 use hookgate_core::flow::stop::GRACE;
 use hookgate_core::payload::filter::Subject;
 use hookgate_core::records::delivery::{DeadReason, Delivery, Target};
+use hookgate_core::records::directory::Audience;
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::{Dropping, Event};
 use hookgate_core::records::{RETENTION, Record, Work};
 
-use crate::{Courier, dropping};
+use crate::{Courier, dropping, subscribers, waiters};
 
 /// A crash repeats this many requests at most.
 const MOST_ATTEMPTED_AT_ONCE: usize = 16;
@@ -38,13 +39,20 @@ const TIME_TO_CLOSE: Duration = Duration::from_secs(2);
 impl Courier {
     pub(crate) async fn fan_out(&self, org: &OrgId, id: &EventId) -> Result<()> {
         let (gateway, key) = (&self.gateway, Event::key_of(org, id));
-        let (event, endpoints) = tokio::try_join!(gateway.store.get::<Event>(&key), gateway.endpoints(org))?;
+        let (event, Audience { endpoints, listeners }) =
+            tokio::try_join!(gateway.store.get::<Event>(&key), gateway.audience(org))?;
         let Some(mut event) = event else { return Ok(()) };
         if event.kept_until.is_some() {
             let is_due = matches!(event.dropping, Some(Dropping::At(due)) if due.time <= gateway.clock.now());
             return if is_due { dropping::save(gateway, event).await } else { Ok(()) };
         }
 
+        if listeners.subscribe_to(&event) {
+            Box::pin(subscribers::start(gateway, &event)).await?;
+        }
+        if listeners.may_await(&event) {
+            Box::pin(waiters::offer(gateway, &event)).await?;
+        }
         let mut targets: Vec<&Endpoint> = endpoints
             .iter()
             .map(|stored| &stored.record)

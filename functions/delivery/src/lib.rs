@@ -1,4 +1,5 @@
-//! The delivery function: fan out, sign, send, retry, log. Also the scheduled sweep.
+//! The delivery function: fan out, sign, send, retry, log. Also all that goes by the clock: the sweep, and the alarms of
+//! collections, timers and waits.
 //!
 //! Delivery is at least once. A worker that dies between sending and storing the attempt leaves its
 //! message on the queue, and the receiver gets the same id and body again.
@@ -13,8 +14,10 @@ mod gate;
 mod health;
 mod message;
 mod retry;
+mod subscribers;
 mod sweep;
 mod text;
+mod waiters;
 pub mod wire;
 
 pub use crate::courier::Courier;

@@ -1,4 +1,4 @@
-//! Re-sends the job of every record that is overdue.
+//! Re-sends the job of every record that is overdue, and hands far alarms to the queue as their time draws near.
 //!
 //! This heals a crash between a write and its send, and a purged queue. A record that stays overdue
 //! is probably just behind a backlog, so it is re-sent at doubling intervals.
@@ -23,25 +23,29 @@ const AT_ONCE: usize = 50;
 /// Returns how many jobs it sent.
 pub async fn sweep(gateway: &Gateway) -> Result<usize> {
     let (began, now) = (Instant::now(), gateway.clock.now());
-    let mut resent = 0;
+    let (mut resent, mut late) = (0, 0);
     loop {
         let (keys, before) = (gateway.store.due_before(now - GRACE, PER_SHARD).await?, resent);
         for keys in keys.chunks(AT_ONCE).take_while(|_| began.elapsed() < TIME_LIMIT) {
             let records = overdue(gateway, keys, now - GRACE).await?;
-            gateway.enqueue(work_in(&records)).await?;
-            let postpone =
-                async |record: &Overdue| won(gateway.store.postpone(record, now + pause(record.nudges())).await);
-            try_join_all(records.iter().map(postpone)).await?;
+            let work: Vec<_> = records.iter().map(work_in).collect();
+            gateway.enqueue(work.iter().flatten().cloned()).await?;
+            let ahead = work.iter().map(|work| work.as_ref().map(|work| work.due.time).filter(|due| now < *due));
+            let postpone = async |(record, due): (&Overdue, Option<Timestamp>)| {
+                won(gateway.store.postpone(record, due.unwrap_or(now + pause(record.nudges()))).await)
+            };
+            try_join_all(records.iter().zip(ahead.clone()).map(postpone)).await?;
+            late += ahead.filter(Option::is_none).count();
             resent += records.len();
         }
         if keys.len() < PER_SHARD || resent == before {
             break;
         }
     }
-    if resent > 0 {
-        tracing::warn!(resent, "the sweep found overdue work");
+    if late > 0 {
+        tracing::warn!(resent = late, "the sweep found overdue work");
     }
-    Metric::Swept.add(resent as u64);
+    Metric::Swept.add(late as u64);
     Ok(resent)
 }
 
@@ -50,7 +54,7 @@ pub async fn resume(gateway: &Gateway) -> Result<usize> {
     const EVER: Timestamp = Timestamp(u64::MAX);
     let (keys, mut work) = (gateway.store.due_before(EVER, usize::MAX).await?, Vec::new());
     for keys in keys.chunks(AT_ONCE) {
-        work.extend(work_in(&overdue(gateway, keys, EVER).await?));
+        work.extend(overdue(gateway, keys, EVER).await?.iter().filter_map(work_in));
     }
     // The index has the times that the sweep put off, and only the records have the order of arrival.
     work.sort_by_key(|work| work.due);
@@ -66,10 +70,8 @@ async fn overdue(gateway: &Gateway, keys: &[Key], due_before: Timestamp) -> Resu
 }
 
 /// One unreadable record must not stop the others from being healed.
-fn work_in(records: &[Overdue]) -> Vec<Work> {
-    let readable =
-        |record| work_of(record).inspect_err(|error| tracing::error!(%error, "overdue work was passed over")).ok()?;
-    records.iter().filter_map(readable).collect()
+fn work_in(record: &Overdue) -> Option<Work> {
+    work_of(record).inspect_err(|error| tracing::error!(%error, "overdue work was passed over")).ok()?
 }
 
 fn pause(nudges: u64) -> Duration {

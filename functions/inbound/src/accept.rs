@@ -10,7 +10,7 @@ use hookgate_core::records::arrival::Arrival;
 use hookgate_core::records::hook::Hook;
 use hookgate_core::records::run::RunKind;
 use http::StatusCode;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::call::Call;
 use crate::dialect::Ack;
@@ -31,17 +31,38 @@ pub async fn run(call: &Call<'_>, hook: Hook, arrival: Arrival, ack: Option<Ack>
         };
         outcome::respond(gateway, &run, waited).await
     } else {
-        let (status, body) = match run.origin.kind {
-            RunKind::Wake => (StatusCode::OK, json!({"status": "accepted", "chatId": run.chat})),
-            _ => (StatusCode::ACCEPTED, json!({"status": "accepted", "runId": run.id, "chatId": run.chat})),
+        let body = match run.origin.kind {
+            RunKind::Wake => json!({"status": "accepted", "chatId": run.chat}),
+            _ => json!({"status": "accepted", "runId": run.id, "chatId": run.chat}),
         };
-        match ack {
-            Some(ack) => ack.respond(body),
-            None => (status, Json(body)).into_response(),
-        }
+        acknowledgement(run.origin.kind, ack, body)
     };
     response.headers_mut().insert("x-golemcore-run-id", header_value(run.id.as_str()));
     response.headers_mut().insert("x-golemcore-chat-id", header_value(run.chat.as_str()));
     gateway.note_repeat(call.org, call.hook, key.as_deref(), &repeat, &mut response).await;
     Ok(response)
+}
+
+/// The acknowledgement of an arrival that joins the collection of `key`. Which run it will be in is not known yet.
+pub async fn collected(
+    call: &Call<'_>,
+    hook: Hook,
+    key: &str,
+    arrival: Arrival,
+    ack: Option<Ack>,
+) -> Result<Response, HookError> {
+    hook.check_model(call.config)?;
+    let (kind, delivery_id) = (hook.origin.kind, arrival.delivery_id.clone());
+    let (id, repeat) = call.gateway.collect(call.org, hook, key, arrival).await?;
+    let mut response = acknowledgement(kind, ack, json!({"status": "accepted", "arrivalId": id}));
+    call.gateway.note_repeat(call.org, call.hook, delivery_id.as_deref(), &repeat, &mut response).await;
+    Ok(response)
+}
+
+fn acknowledgement(kind: RunKind, ack: Option<Ack>, body: Value) -> Response {
+    match ack {
+        Some(ack) => ack.respond(body),
+        None if kind == RunKind::Wake => Json(body).into_response(),
+        None => (StatusCode::ACCEPTED, Json(body)).into_response(),
+    }
 }

@@ -12,11 +12,11 @@ use hookgate_core::flow::lease::{Lease, Scope};
 use hookgate_core::flow::waiting::{self, Waited};
 use hookgate_core::payload::body::{self, BodyError};
 use hookgate_core::platform::web;
-use hookgate_core::records::Key;
 use hookgate_core::records::arrival::{Arrival, Content};
 use hookgate_core::records::automation::{Automation, Slug};
 use hookgate_core::records::hook::Hook;
 use hookgate_core::records::run::Run;
+use hookgate_core::records::{Key, Record};
 use http::{HeaderMap, Method, StatusCode};
 use serde_json::json;
 
@@ -104,6 +104,10 @@ async fn outcome(gateway: &Gateway, run: &Run) -> Response {
             None => return Json(json!({"ok": true, "runId": run.id})).into_response(),
             Some(failure) => (StatusCode::INTERNAL_SERVER_ERROR, failure.message),
         },
+        Ok(Waited::TimedOut) if has_parked(gateway, run).await => {
+            return (StatusCode::ACCEPTED, Json(json!({"ok": true, "runId": run.id, "status": "waiting"})))
+                .into_response();
+        }
         Ok(waited) => (StatusCode::GATEWAY_TIMEOUT, still_running(gateway, run, &waited)),
         Err(error) => {
             tracing::error!(%error, run_id = %run.id, "a waiting caller got no result");
@@ -111,4 +115,8 @@ async fn outcome(gateway: &Gateway, run: &Run) -> Response {
         }
     };
     (status, Json(json!({"ok": false, "runId": run.id, "error": error}))).into_response()
+}
+
+async fn has_parked(gateway: &Gateway, run: &Run) -> bool {
+    gateway.store.require::<Run>(&run.key()).await.is_ok_and(|run| run.has_let_caller_go())
 }

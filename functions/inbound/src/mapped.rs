@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use axum::response::Response;
-use hookgate_core::base::id::{EventId, RunId};
 use hookgate_core::config::{HookAction, Mapping, Reading};
 use hookgate_core::flow::accept::Emitted;
 use hookgate_core::payload::body::Body;
@@ -12,9 +11,7 @@ use hookgate_core::platform::web;
 use hookgate_core::provider::{Click, Dialect, Signed};
 use hookgate_core::records::Key;
 use hookgate_core::records::arrival::Content;
-use hookgate_core::records::event::Event;
 use hookgate_core::records::hook::Hook;
-use hookgate_core::records::run::Run;
 use http::{Method, StatusCode};
 use serde_json::json;
 
@@ -71,17 +68,24 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
         call.gateway.note_repeat(call.org, call.hook, key.as_deref(), &repeat, &mut response).await;
         return Ok(response);
     }
-    let hook =
-        Hook::of_mapping(call.config, mapping, Sources { body: &body.value, headers, event: arrival.event.as_deref() });
-    accept::run(&call, hook, arrival, mapping.provider.map(|_| ack)).await
+    let sources = Sources { body: &body.value, headers, event: arrival.event.as_deref() };
+    let (hook, ack) = (Hook::of_mapping(call.config, mapping, sources), mapping.provider.map(|_| ack));
+    match mapping.collection_key(sources) {
+        Some(key) => accept::collected(&call, hook, &key, arrival, ack).await,
+        None => accept::run(&call, hook, arrival, ack).await,
+    }
 }
 
 async fn limit_rate(call: &Call<'_>, mapping: &Mapping, dialect: Dialect, key: Option<&str>) -> Result<(), HookError> {
     const WINDOW: Duration = Duration::from_secs(1);
     let Some(limit) = mapping.rate_limit else { return Ok(()) };
     let counter = Key::new(format_args!("{}#rate#hook#{}", call.org, call.hook), "counter");
-    if call.gateway.store.count(&counter, 1, WINDOW).await?.total <= limit.into()
-        || is_repeat(call, mapping, key).await?
+    if call.gateway.store.count(&counter, 1, WINDOW).await?.total <= limit.into() {
+        return Ok(());
+    }
+    // A repeat starts nothing, so it gets its first answer even over the limit.
+    if let Some(key) = key
+        && call.gateway.has_taken(call.org, mapping, key).await?
     {
         return Ok(());
     }
@@ -89,15 +93,4 @@ async fn limit_rate(call: &Call<'_>, mapping: &Mapping, dialect: Dialect, key: O
     let status =
         if dialect == Dialect::Alertmanager { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::TOO_MANY_REQUESTS };
     Err(HookError::Limited { wait: WINDOW, status })
-}
-
-/// A repeat starts nothing, so it gets its first answer even over the limit.
-async fn is_repeat(call: &Call<'_>, mapping: &Mapping, key: Option<&str>) -> Result<bool, HookError> {
-    let (Some(key), org, store) = (key, call.org, &call.gateway.store) else { return Ok(false) };
-    Ok(match mapping.action {
-        HookAction::Emit => {
-            store.get::<Event>(&Event::key_of(org, &EventId::of_request(org, call.hook, key))).await?.is_some()
-        }
-        _ => store.get::<Run>(&Run::key_of(org, &RunId::of_request(org, call.hook, key))).await?.is_some(),
-    })
 }

@@ -79,6 +79,7 @@ id!(/** Whose memory it is. */ UserId, check_label);
 id!(/** A delivery: `dlv_`, the id of its cause, `_` and its slot under that cause. */ DeliveryId, check_label);
 id!(/** An event. */ EventId starts "evt_");
 id!(/** An accepted call. */ ArrivalId starts "arr_");
+id!(/** The arrivals of one hook that share a key. */ CollectionId starts "col_");
 id!(/** An endpoint. */ EndpointId starts "wh_");
 id!(/** A question that a run puts to a person. */ RequestId starts "req_");
 id!(/** An API key. */ KeyId starts "key_");
@@ -136,6 +137,13 @@ impl EventId {
     /// The event of the request that reached `hook` with the de-duplication key `key`.
     pub fn of_request(org: &OrgId, hook: &str, key: &str) -> Self {
         Self::derived(&[org.as_str(), "hook", hook, key])
+    }
+}
+
+impl ArrivalId {
+    /// The collected arrival of the request that reached `hook` with the de-duplication key `key`.
+    pub fn of_request(org: &OrgId, hook: &str, key: &str) -> Self {
+        Self::derived(&[org.as_str(), hook, key])
     }
 }
 

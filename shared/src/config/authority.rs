@@ -103,6 +103,7 @@ impl Config {
     fn door_of<'a>(&'a self, mapping: &'a Mapping) -> Door<'a> {
         let is_signed = mapping.preset().is_some();
         let who = match mapping.provider {
+            _ if let Some(trigger) = mapping.trigger_in_words() => trigger,
             Some(_) => format!("anyone who can make {} send it an event", mapping.verified_by()),
             None if is_signed => "anyone who can make its sender sign a call".to_owned(),
             None if mapping.token.is_some() => "whoever has its own token".to_owned(),
@@ -116,7 +117,9 @@ impl Config {
         Door {
             name: mapping.name.clone(),
             started_by,
-            is_open_to_strangers: is_signed,
+            // An event may pass on what any hook was told.
+            is_open_to_strangers: is_signed
+                || (mapping.subscribe.is_some() && self.webhooks.mappings.iter().any(|other| other.preset().is_some())),
             permits: if mapping.starts_runs() { Permits(mapping.tools.as_ref()) } else { Permits::NOTHING },
             connections: mapping.connections.clone().filter(|_| mapping.handler.is_some()).unwrap_or_default(),
             approvals: self.approvals(Some(mapping)),

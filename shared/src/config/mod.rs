@@ -5,6 +5,7 @@ mod approvals;
 pub mod authority;
 mod call;
 mod channel;
+mod collect;
 mod connection;
 mod endpoint;
 mod mapping;
@@ -12,6 +13,7 @@ mod model;
 mod options;
 mod pipeline;
 mod reply;
+mod schedule;
 mod secrets;
 pub mod tools;
 mod warnings;
@@ -26,6 +28,7 @@ pub use self::agent::{Agent, McpServer, MemoryPreset};
 pub use self::approvals::Approvals;
 pub use self::call::{Call, Rendered};
 pub use self::channel::{Channel, ChannelConfig, Recipient};
+pub use self::collect::{Collect, LONGEST_COLLECTED, MOST_ARRIVALS, Uses};
 pub use self::connection::{Auth, Connection, GithubApp, Identifier, Oauth2};
 pub use self::endpoint::{Backoff, EndpointSpec, Format, OpengramHook, RetryPolicy};
 pub use self::mapping::{AuthMode, Handler, HeaderFate, HookAction, MOST_HANDLER_BYTES, Mapping, Reading, Secrets};
@@ -33,6 +36,7 @@ pub use self::model::{Model, ModelProvider, NoModel, Price, ReasoningEffort, Tie
 pub use self::options::{Deliver, RunOptions};
 pub use self::pipeline::{PipelineEvent, PipelineHook, PipelineMode, Resource};
 pub use self::reply::Reply;
+pub use self::schedule::Schedule;
 use crate::Invalid;
 use crate::base::address::Allowed;
 use crate::base::id::check_name;
@@ -82,7 +86,7 @@ pub struct Config {
 #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields, default)]
 pub struct Webhooks {
-    /// While this is off, every hook answers 404.
+    /// While this is off, every hook answers 404, and none is started by the clock or by an event.
     pub enabled: bool,
     /// The bearer token of `/wake`, `/agent` and bearer mappings that have none of their own.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -126,6 +130,11 @@ impl Config {
 
     pub fn mapping(&self, name: &str) -> Option<&Mapping> {
         self.webhooks.mappings.iter().find(|mapping| mapping.name == name)
+    }
+
+    /// The mappings, unless webhooks are off.
+    pub fn live_mappings(&self) -> impl Iterator<Item = &Mapping> {
+        self.webhooks.mappings.iter().filter(|_| self.webhooks.enabled)
     }
 
     pub fn connection(&self, name: &str) -> Result<&Connection, Invalid> {

@@ -33,7 +33,8 @@ impl Config {
                 .map(|place| format!("{place} is an unknown key, and does nothing; deliver takes channel and to")),
         );
         if !webhooks.enabled && (webhooks.token.is_some() || !webhooks.mappings.is_empty()) {
-            warnings.push("every hook answers 404; set webhooks.enabled: true".to_owned());
+            let others = if webhooks.mappings.iter().all(Mapping::has_url) { "" } else { " or is never started" };
+            warnings.push(format!("every hook answers 404{others}; set webhooks.enabled: true"));
         }
         for mapping in &webhooks.mappings {
             warnings.extend(mapping.doubts(self).into_iter().map(|doubt| format!("the hook {} {doubt}", mapping.name)));
@@ -89,7 +90,8 @@ impl Mapping {
     fn doubts(&self, config: &Config) -> Vec<String> {
         let asks_model = self.starts_runs() && self.action != HookAction::Handler;
         let no_model = config.model(self.model.unwrap_or_default()).err().filter(|_| asks_model);
-        let mut doubts: Vec<_> = no_model.iter().map(|error| format!("answers 503: {error}")).collect();
+        let fate = if self.has_url() { "answers 503" } else { "fails each run" };
+        let mut doubts: Vec<_> = no_model.iter().map(|error| format!("{fate}: {error}")).collect();
         for (key, text) in self.templates().filter_map(|(key, template)| Some((key, template.stray_bars()?))) {
             doubts.push(format!("reads `{{{text}}}` in {key} as one key, since a side of its || is not valid"));
         }
@@ -124,6 +126,14 @@ impl Mapping {
                     && self.reply.is_none()
                     && self.callback_url.is_none(),
                 "defers Discord's interactions and never answers them; set reply: true",
+            ),
+            (
+                self.provider == Some(Provider::Discord) && self.collect.is_some(),
+                "collects Discord's interactions, and answers only the last of each run; remove `collect`",
+            ),
+            (
+                self.when.is_none() && self.starts_runs() && self.subscribes_to("run.completed"),
+                "is started by the end of its own runs too; add a filter such as when: \"@.hook == 'another'\"",
             ),
             (
                 !self.has_output() && self.reply_calls().iter().flat_map(Call::templates).any(Template::reads_output),

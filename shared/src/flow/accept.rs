@@ -3,8 +3,6 @@
 //! A call with a de-duplication key gets an id derived from it, so its repeat loses the conditional
 //! write and is answered from the run or event that won.
 
-use http::HeaderMap;
-
 use super::gateway::{Gateway, won};
 use super::repeat::Repeat;
 use crate::base::id::{EventId, OrgId, RunId};
@@ -61,7 +59,16 @@ impl Gateway {
     }
 
     /// Stores and queues the event of an arrival.
-    pub async fn accept_event(&self, org: &OrgId, emitted: Emitted, mut arrival: Arrival) -> Result<(EventId, Repeat)> {
+    pub async fn accept_event(&self, org: &OrgId, emitted: Emitted, arrival: Arrival) -> Result<(EventId, Repeat)> {
+        let hook = arrival.hook.clone();
+        let event = self.event_of(org, emitted, arrival).await?;
+        let repeat = self.start_event(&event).await?;
+        tracing::info!(event_id = %event.id, %org, hook, "event accepted");
+        Metric::Accepted.add(1);
+        Ok((event.id, repeat))
+    }
+
+    pub(super) async fn event_of(&self, org: &OrgId, emitted: Emitted, mut arrival: Arrival) -> Result<Event> {
         let (now, Emitted { kind, payload, keeps_body }) = (self.clock.moment(), emitted);
         let id = take_key(&mut arrival)
             .map_or_else(|| EventId::made_at(now.time), |key| EventId::of_request(org, &arrival.hook, &key));
@@ -72,36 +79,27 @@ impl Gateway {
                 Some(self.store.stash(json, PARTS_RETENTION).await?)
             }
         };
-        let hook = arrival.hook.clone();
         let event = Event::new(org.clone(), id, kind, self.store.stash(payload, PARTS_RETENTION).await?, now);
-        let event =
-            Event { arrival: Some(arrival), content, dropping: (!keeps_body).then_some(Dropping::At(now)), ..event };
-        let repeat = self.start_event(&event).await?;
-        tracing::info!(event_id = %event.id, %org, hook, "event accepted");
-        Metric::Accepted.add(1);
-        Ok((event.id, repeat))
+        Ok(Event { arrival: Some(arrival), content, dropping: (!keeps_body).then_some(Dropping::At(now)), ..event })
     }
 
     /// The run of `hook`, ready to be stored.
     pub async fn run_of(&self, org: &OrgId, mut hook: Hook, arrival: Option<Arrival>) -> Result<Run> {
-        if let Some(arrival) = arrival {
-            (hook.origin.event, hook.origin.delivery_key) = (arrival.event.clone(), arrival.delivery_id.clone());
-            hook.input.arrivals.push(arrival);
-        }
+        arrival.into_iter().for_each(|arrival| hook.add(arrival));
         let input = hook.input.stash(&self.store).await?;
-        Ok(Run::new(org.clone(), hook.run, hook.chat, hook.origin, hook.plan, input, self.clock.moment()))
+        Ok(hook.into_run(org, input, self.clock.moment()))
     }
 }
 
 /// The arrival's de-duplication key. It keeps only one that is worth showing.
-fn take_key(arrival: &mut Arrival) -> Option<String> {
+pub(super) fn take_key(arrival: &mut Arrival) -> Option<String> {
     arrival.delivery_id.take_if(|key| key.len() > MOST_SHOWN_KEY_BYTES).or_else(|| arrival.delivery_id.clone())
 }
 
 impl Automation {
     /// The run for one fire with `body`, ready to be stored.
     pub async fn fire(&self, gateway: &Gateway, config: &Config, id: RunId, body: String) -> Result<Run> {
-        let arrival = Arrival::new(&self.name, None, &HeaderMap::new(), Content::Text(body), gateway.clock.now());
+        let arrival = Arrival::own(&self.name, body, gateway.clock.now());
         gateway.run_of(&self.org, Hook { run: id, ..Hook::of_automation(config, self) }, Some(arrival)).await
     }
 }

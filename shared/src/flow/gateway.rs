@@ -20,7 +20,8 @@ use crate::platform::queue::{LONGEST_DELAY, Queue};
 use crate::platform::settings::Settings;
 use crate::platform::store::{Store, back_off};
 use crate::platform::vault::Vault;
-use crate::records::directory::Endpoints;
+use crate::records::directory::{Audience, Endpoints};
+use crate::records::event::Event;
 use crate::records::{Changes, Work};
 use crate::{Error, Result};
 
@@ -43,7 +44,7 @@ struct Inner {
     parts: Parts,
     egress: Egress,
     configs: Cache<OrgId, Arc<Config>>,
-    endpoints: Directory,
+    directory: Directory,
     tokens: Tokens,
     instance: u32,
     /// When a stop began.
@@ -69,7 +70,7 @@ impl Gateway {
             parts,
             egress,
             configs: Default::default(),
-            endpoints: Default::default(),
+            directory: Default::default(),
             tokens: Default::default(),
             instance: rand::random(),
             stop_signal: Default::default(),
@@ -86,7 +87,12 @@ impl Gateway {
 
     /// The organization's endpoints, as they were at some time during this call.
     pub async fn endpoints(&self, org: &OrgId) -> Result<Endpoints> {
-        self.0.endpoints.endpoints(&self.store, org, self.clock.now()).await
+        Ok(self.audience(org).await?.endpoints)
+    }
+
+    /// The same, with what its hooks and handlers listen for.
+    pub async fn audience(&self, org: &OrgId) -> Result<Audience> {
+        self.0.directory.audience(&self.store, org, self.clock.now()).await
     }
 
     pub(crate) fn tokens(&self) -> &Tokens {
@@ -106,9 +112,10 @@ impl Gateway {
     pub async fn commit(&self, mut changes: Changes) -> Result<()> {
         let notices = std::mem::take(&mut changes.notices);
         if let Some(first) = notices.first() {
-            let endpoints = self.endpoints(&first.org).await?;
-            for event in notices.into_iter().map(|notice| notice.into_event(self.clock.moment())) {
-                if endpoints.iter().any(|endpoint| endpoint.wants(&event)) {
+            let audience = self.audience(&first.org).await?;
+            for notice in notices {
+                let event = Event { chain: changes.chain.clone(), ..notice.into_event(self.clock.moment()) };
+                if audience.wants(&event) {
                     changes.start(&event);
                 }
             }
@@ -128,11 +135,12 @@ impl Gateway {
         self.commit(changes).await.map(|()| built)
     }
 
-    /// Queues each job to arrive when it is due, or at the next hop towards then.
+    /// Queues each job to arrive when it is due, or at the next hop towards then. A far alarm is left to the sweep.
     pub async fn enqueue(&self, work: impl IntoIterator<Item = Work>) -> Result<()> {
         let now = self.clock.now();
+        let near = work.into_iter().filter(|work| work.handover(now).is_none());
         let jobs: Vec<(_, Duration)> =
-            work.into_iter().map(|work| (work.job, work.due.time.since(now).min(LONGEST_DELAY))).collect();
+            near.map(|work| (work.job, work.due.time.since(now).min(LONGEST_DELAY))).collect();
         if jobs.is_empty() { Ok(()) } else { self.queue.send(jobs).await }
     }
 }

@@ -2,6 +2,9 @@
 
 pub mod accept;
 mod attempt;
+mod cancel;
+pub mod closing;
+mod collect;
 mod config;
 pub mod gateway;
 pub mod lambda;
@@ -11,4 +14,6 @@ mod publish;
 pub mod repeat;
 pub mod request;
 pub mod stop;
+pub mod timers;
+pub mod trigger;
 pub mod waiting;

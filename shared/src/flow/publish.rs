@@ -7,6 +7,7 @@ use super::repeat::Repeat;
 use crate::base::clock::{DAY, Timestamp};
 use crate::base::id::{ChatId, EventId, OrgId};
 use crate::records::event::Event;
+use crate::records::run::Run;
 use crate::records::{PARTS_RETENTION, RETENTION};
 use crate::{Gateway, Result};
 
@@ -35,6 +36,13 @@ impl Gateway {
         let payload = self.store.stash(payload, PARTS_RETENTION).await?;
         let event = Event { chat, ..Event::new(org.clone(), id.clone(), kind, payload, self.clock.moment()) };
         self.start_event(&event).await
+    }
+
+    /// Publishes an event that `run` causes. If `id` was published before, nothing happens.
+    pub async fn publish_from(&self, run: &Run, id: &EventId, kind: String, payload: String) -> Result<()> {
+        let payload = self.store.stash(payload, PARTS_RETENTION).await?;
+        let event = Event::new(run.org.clone(), id.clone(), kind, payload, self.clock.moment());
+        self.start_event(&Event { chain: Some(run.chain()), ..event }).await.map(drop)
     }
 
     /// Makes an event's chunks last for all the work on it that begins at `time`.

@@ -26,7 +26,7 @@ pub enum Repeat {
 }
 
 impl Repeat {
-    fn of(first: &impl ToString, is_same: bool) -> Self {
+    pub(super) fn of(first: &impl ToString, is_same: bool) -> Self {
         if is_same { Self::Plain } else { Self::Differs { first: first.to_string() } }
     }
 }

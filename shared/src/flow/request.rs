@@ -57,7 +57,8 @@ impl Pending {
     ) -> Result<Request> {
         let status = if resolution.is_some() { RequestStatus::Resolved } else { RequestStatus::Cancelled };
         (self.request.resolution, self.request.resolver) = (resolution, Some(resolver));
-        let mut changes = self.request.close_at(gateway, &mut self.run, status, message).await?;
+        let mut changes = Changes::new();
+        self.request.close_at(gateway, &mut changes, &mut self.run, status, message).await?;
         changes.wake(&self.run.record);
         gateway.commit(changes).await.map(|()| self.request.record)
     }
@@ -66,21 +67,23 @@ impl Pending {
 impl Stored<Request> {
     /// Ends a pending request and takes its run back to the queue. The caller wakes the run.
     pub async fn close(&mut self, gateway: &Gateway, run: &mut Stored<Run>, status: RequestStatus) -> Result<Changes> {
-        self.close_at(gateway, run, status, None).await
+        let mut changes = Changes::new();
+        self.close_at(gateway, &mut changes, run, status, None).await.map(|()| changes)
     }
 
-    async fn close_at(
+    pub(super) async fn close_at(
         &mut self,
         gateway: &Gateway,
+        changes: &mut Changes,
         run: &mut Stored<Run>,
         status: RequestStatus,
         message: Option<Posted>,
-    ) -> Result<Changes> {
+    ) -> Result<()> {
         let now = gateway.clock.moment();
-        let mut changes = Changes::new();
-        let mut open = OpenChat::load(&gateway.store, &mut changes, &self.org, &self.chat, now).await?;
+        changes.within(run.chain());
+        let mut open = OpenChat::load(&gateway.store, changes, &self.org, &self.chat, now).await?;
         open.chat.pending_requests = open.chat.pending_requests.saturating_sub(1);
-        open.save(&mut changes);
+        open.save(changes);
         (self.status, self.resolved_at) = (status, Some(now.time));
         changes.update(self);
         run.resume(now);
@@ -103,6 +106,6 @@ impl Stored<Request> {
             "trace": {"runId": self.run},
         });
         changes.announce(&self.org, event, Some(&self.chat), payload);
-        Ok(changes)
+        Ok(())
     }
 }

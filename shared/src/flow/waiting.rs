@@ -16,7 +16,7 @@ const GRACE: Duration = Duration::from_secs(2);
 
 pub enum Waited {
     Finished(Box<Run>),
-    /// The run's timeout passed while it was queued or parked. It goes on.
+    /// The run's timeout passed while it was queued or parked, or it has let its caller go. It goes on.
     TimedOut,
     /// The front door is about to hang up, or the gateway is stopping. The run goes on.
     DoorClosing,
@@ -59,6 +59,9 @@ async fn poll(gateway: &Gateway, run: &Run) -> Result<Waited> {
         let current = gateway.store.require::<Run>(&run.key()).await?;
         if current.status.is_finished() {
             return Ok(Waited::Finished(Box::new(current.record)));
+        }
+        if current.has_let_caller_go() {
+            return Ok(Waited::TimedOut);
         }
         if gateway.is_stopping() && current.status != RunStatus::Running {
             return Ok(Waited::DoorClosing);

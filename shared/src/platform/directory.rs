@@ -1,4 +1,4 @@
-//! An organization's endpoints, always current and seldom read in full.
+//! An organization's endpoints and listeners, always current and seldom read in full.
 //!
 //! A reader checks their marker and reads the endpoints again only if it changed, so a new endpoint misses no event.
 
@@ -12,7 +12,7 @@ use crate::Result;
 use crate::base::cache::Cache;
 use crate::base::clock::Timestamp;
 use crate::base::id::OrgId;
-use crate::records::directory::{Endpoints, Marker};
+use crate::records::directory::{Audience, Listeners, Marker};
 use crate::records::{Key, Range, Record, Revision};
 
 #[derive(Default)]
@@ -26,12 +26,12 @@ struct Snapshot {
     /// Callers with an earlier ticket were already waiting when the marker was last read.
     ticket: u64,
     marker: Option<Revision>,
-    endpoints: Endpoints,
+    audience: Audience,
 }
 
 impl Directory {
-    /// The organization's endpoints, as they were at some time during this call.
-    pub async fn endpoints(&self, store: &Store, org: &OrgId, now: Timestamp) -> Result<Endpoints> {
+    /// The organization's audience, as it was at some time during this call.
+    pub async fn audience(&self, store: &Store, org: &OrgId, now: Timestamp) -> Result<Audience> {
         let ticket = self.tickets.fetch_add(1, Ordering::SeqCst);
         let snapshot = self.organizations.get_or_default(org.clone(), now);
         let mut snapshot = snapshot.lock().await;
@@ -40,10 +40,14 @@ impl Directory {
             let key = Marker { org: org.clone() }.key();
             let marker = store.get::<Marker>(&key).await?.map(|marker| marker.revision);
             if marker != snapshot.marker {
-                snapshot.endpoints = Arc::new(store.range(Range::new(Key::new(key.partition, "endpoint#"))).await?);
+                let (endpoints, listeners) =
+                    (Range::new(Key::new(key.partition, "endpoint#")), Listeners::none(org).key());
+                let (endpoints, listeners) = tokio::try_join!(store.range(endpoints), store.get(&listeners))?;
+                let listeners = listeners.map(|stored| stored.record).unwrap_or_default();
+                snapshot.audience = Audience { endpoints: Arc::new(endpoints), listeners: Arc::new(listeners) };
             }
             (snapshot.ticket, snapshot.marker) = (began, marker);
         }
-        Ok(snapshot.endpoints.clone())
+        Ok(snapshot.audience.clone())
     }
 }

@@ -6,10 +6,22 @@ use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::base::clock::{Moment, Timestamp};
+use crate::records::Work;
 use crate::records::job::Job;
 
-/// The longest that SQS delays a message. A longer wait hops.
+/// The longest that SQS delays a message. A delivery that waits longer hops.
 pub const LONGEST_DELAY: Duration = Duration::from_secs(900);
+
+/// How long before its time the sweep may hand a far alarm to the queue.
+const HANDOVER: Duration = Duration::from_secs(600);
+
+impl Work {
+    /// For an alarm that is too far ahead for the queue, when it is the sweep's turn. Until then nothing runs for it.
+    pub fn handover(&self, now: Timestamp) -> Option<Moment> {
+        (self.job.is_alarm() && self.due.time.since(now) > LONGEST_DELAY).then(|| Moment::new(self.due.time - HANDOVER))
+    }
+}
 
 /// What a worker makes of a message. An error leaves it on the queue too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -106,6 +106,11 @@ impl Arrival {
         }
     }
 
+    /// One that the gateway makes itself.
+    pub fn own(hook: &str, body: String, now: Timestamp) -> Self {
+        Self::new(hook, None, &HeaderMap::new(), Content::Text(body), now)
+    }
+
     /// The headers as they may be shown. The values of one that came twice are joined.
     pub fn shown_headers(&self) -> BTreeMap<String, String> {
         let mut shown = BTreeMap::<_, String>::new();
@@ -122,6 +127,16 @@ impl Arrival {
     /// The body's text as it may be shown, unless it was dropped.
     pub fn shown_text(&self) -> Option<String> {
         self.body.as_ref().map(|_| mask::in_text(&self.text(), self.secret_fields()))
+    }
+
+    /// The bytes that it takes to hold: its headers, and its body as it came or once inflated, whichever is more.
+    pub fn size(&self) -> usize {
+        let body = match &self.body {
+            Some(Content::Base64(encoded)) => encoded.len().max(self.text().len()),
+            Some(Content::Text(text) | Content::Query(text)) => text.len() + 5 * text.matches(is_escaped_long).count(),
+            None => 0,
+        };
+        body + self.headers.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>()
     }
 
     pub fn body_digest(&self) -> Option<String> {
@@ -161,6 +176,11 @@ impl Arrival {
     fn secret_fields(&self) -> &'static [&'static str] {
         self.provider.map_or(&[], |provider| provider.sender().secret_fields)
     }
+}
+
+/// JSON spends six bytes on such a character.
+fn is_escaped_long(character: char) -> bool {
+    character < ' ' && !"\n\r\t".contains(character)
 }
 
 impl Opened<'_> {

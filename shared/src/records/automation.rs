@@ -7,9 +7,10 @@ use super::{Key, Range, Record};
 use crate::Invalid;
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, OrgId};
+use crate::base::json;
 use crate::base::secret::Digest;
-use crate::config::Config;
 use crate::config::tools::Tools;
+use crate::config::{Config, Schedule};
 
 /// Where automations are fired.
 pub const ROUTE_PREFIX: &str = "/_centraid-hook";
@@ -22,7 +23,8 @@ pub struct Automation {
     pub manifest: Map<String, Value>,
     pub handler: Option<String>,
     pub webhook: Option<Webhook>,
-    /// Whether a key with `manage` saved it as it stands. Until one does, its `connections` have no effect.
+    /// Whether a key with `manage` saved it as it stands. Until one does, its `connections`, cron triggers and `onFailure`
+    /// have no effect.
     #[serde(default)]
     pub saved_with_manage: bool,
     /// Whether it had `tools` when a key with `manage` last saved it. No other key can then give it more.
@@ -32,9 +34,21 @@ pub struct Automation {
     pub updated_at: Timestamp,
 }
 
-/// Whether one of a manifest's `triggers` is of the one kind that fires.
+/// Whether one of a manifest's `triggers` is a webhook.
 pub fn is_webhook(trigger: &Value) -> bool {
-    trigger["kind"].as_str().is_some_and(|kind| kind.eq_ignore_ascii_case("webhook"))
+    is_of_kind(trigger, "webhook")
+}
+
+/// The times of one of a manifest's `triggers`, if it is a cron trigger.
+pub fn schedule_of(trigger: &Value) -> Option<Result<Schedule, Invalid>> {
+    let text = |key| Some(&trigger[key]).filter(|value| !value.is_null()).map(|value| json::text(value).to_string());
+    let schedule = Schedule { cron: text("expr").unwrap_or_default(), timezone: text("tz").or(text("timezone")) };
+    let in_own_words = |error: Invalid| Invalid::new(if error.field == "cron" { "expr" } else { "tz" }, error.message);
+    is_of_kind(trigger, "cron").then(|| schedule.check().map(|()| schedule).map_err(in_own_words))
+}
+
+fn is_of_kind(trigger: &Value, wanted: &str) -> bool {
+    trigger["kind"].as_str().is_some_and(|kind| kind.eq_ignore_ascii_case(wanted))
 }
 
 /// A provisioned trigger.
@@ -64,6 +78,24 @@ impl Automation {
 
     pub fn is_enabled(&self) -> bool {
         self.manifest.get("enabled") != Some(&Value::Bool(false))
+    }
+
+    pub fn is_durable(&self) -> bool {
+        self.manifest.get("durable") == Some(&Value::Bool(true))
+    }
+
+    pub fn on_failure(&self) -> Option<&str> {
+        self.manifest.get("onFailure")?.as_str()
+    }
+
+    pub fn triggers(&self) -> impl Iterator<Item = &Value> {
+        self.manifest.get("triggers").and_then(Value::as_array).into_iter().flatten()
+    }
+
+    /// The times at which it fires.
+    pub fn schedules_in_force(&self) -> Vec<Schedule> {
+        let live = self.triggers().filter(|_| self.saved_with_manage && self.is_enabled());
+        live.filter_map(|trigger| schedule_of(trigger)?.ok()).collect()
     }
 
     /// The names in the manifest's `connections`.

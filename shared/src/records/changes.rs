@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::chain::Chain;
 use super::event::Notice;
 use super::{Key, Listing, Payload, Record, Revision, Stored, Work};
 use crate::base::clock::Timestamp;
@@ -43,11 +44,16 @@ pub struct Changes {
     pub(crate) writes: Vec<Write>,
     pub(crate) work: Vec<Work>,
     pub(crate) notices: Vec<Notice>,
+    pub(crate) chain: Option<Chain>,
 }
 
 impl Changes {
     pub fn new() -> Self {
         Self::default()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.writes.is_empty()
     }
 
     /// Writes a record that must not exist yet.
@@ -106,13 +112,23 @@ impl Changes {
         self.work.extend(record.work());
     }
 
+    /// Queues a job whose own record does not change.
+    pub fn send(&mut self, work: Work) {
+        self.work.push(work);
+    }
+
+    /// Makes the events that it announces a part of `chain`.
+    pub fn within(&mut self, chain: Chain) {
+        self.chain = Some(chain);
+    }
+
     /// Creates a record and queues its job.
     pub fn start(&mut self, record: &impl Record) {
         self.create(record);
         self.wake(record);
     }
 
-    /// Publishes one of the gateway's own events with the writes, if an endpoint wants it.
+    /// Publishes one of the gateway's own events with the writes, if anyone wants it.
     pub fn announce(&mut self, org: &OrgId, kind: &'static str, chat: Option<&ChatId>, payload: Value) {
         self.notices.push(Notice { org: org.clone(), kind, chat: chat.cloned(), payload, about: None });
     }

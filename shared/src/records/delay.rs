@@ -64,7 +64,7 @@ pub struct InLine {
 impl InLine {
     /// The first `count` of a chat's line.
     pub fn front(org: &OrgId, chat: &ChatId, count: usize) -> Range {
-        Range { limit: count, ..Range::new(Self::prefix(org, chat)) }
+        Range::new(Self::prefix(org, chat)).oldest(count)
     }
 
     fn prefix(org: &OrgId, chat: &ChatId) -> Key {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::arrival::Arrival;
+use super::chain::Chain;
 use super::job::{Job, Task};
 use super::{Key, Listing, Payload, Record, Work};
 use crate::base::clock::{Moment, Timestamp};
@@ -42,6 +43,9 @@ pub struct Event {
     /// `None` for a payload that stays as long as the event.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dropping: Option<Dropping>,
+    /// That of the run that caused it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chain: Option<Chain>,
 }
 
 /// How far an event is in losing its payload.
@@ -69,6 +73,15 @@ impl Event {
             arrival: None,
             content: None,
             dropping: None,
+            chain: None,
+        }
+    }
+
+    /// An event from outside is a first cause, and so is each replay.
+    pub fn chain(&self) -> Chain {
+        match self.round {
+            0 => self.chain.clone().unwrap_or_else(|| Chain { root: self.id.to_string(), depth: 0 }),
+            round => Chain { root: format!("{}-{round}", self.id), depth: 0 },
         }
     }
 

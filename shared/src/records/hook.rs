@@ -5,12 +5,15 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::Payload;
+use super::arrival::Arrival;
 use super::automation::Automation;
 use super::input::{Input, Wording};
-use super::run::{Origin, Plan, RunKind};
-use crate::base::id::{ChatId, RunId};
+use super::run::{Origin, Plan, Run, RunKind};
+use crate::base::clock::Moment;
+use crate::base::id::{ChatId, OrgId, RunId};
 use crate::base::json::keywords;
-use crate::config::{Config, HookAction, Mapping, MemoryPreset, NoModel, RunOptions};
+use crate::config::{Config, HookAction, Mapping, MemoryPreset, NoModel, RunOptions, Uses};
 use crate::payload::template::Sources;
 
 pub struct Hook {
@@ -43,7 +46,8 @@ impl Hook {
 
     /// The hook of a mapping that starts runs, for the call that `sources` holds.
     pub fn of_mapping(config: &Config, mapping: &Mapping, sources: Sources<'_>) -> Self {
-        let wording = Some(Wording::Mapped(mapping.message_template.clone()));
+        let is_own = mapping.schedule.is_some() && mapping.subscribe.is_none();
+        let wording = Some(if is_own { Wording::Scheduled } else { Wording::Mapped }(mapping.message_template.clone()));
         let (kind, wording) = match mapping.action {
             HookAction::Handler => (RunKind::Handler, None),
             HookAction::Wake => (RunKind::Wake, wording),
@@ -59,6 +63,7 @@ impl Hook {
             tools: mapping.tools.clone(),
             reply: mapping.reply.clone(),
             drops_bodies: mapping.keep_body == Some(false),
+            uses_latest: mapping.collect.as_ref().is_some_and(|collect| collect.uses == Some(Uses::Latest)),
             ..hook.input
         };
         Self { input, ..hook }
@@ -80,9 +85,20 @@ impl Hook {
             connections: automation.connections_in_force(),
             tools: automation.tools_in_force(config),
             is_unvetted: !automation.saved_with_manage,
+            on_failure: automation.on_failure().filter(|_| automation.saved_with_manage).map(str::to_owned),
             ..hook.input
         };
-        Self { input, ..hook }
+        Self { input, plan: Plan { is_durable: automation.is_durable(), ..hook.plan }, ..hook }
+    }
+
+    pub fn add(&mut self, arrival: Arrival) {
+        (self.origin.event, self.origin.delivery_key) = (arrival.event.clone(), arrival.delivery_id.clone());
+        self.input.arrivals.push(arrival);
+    }
+
+    /// `input` is its own, as it was stored.
+    pub fn into_run(self, org: &OrgId, input: Payload, now: Moment) -> Run {
+        Run::new(org.clone(), self.run, self.chat, self.origin, self.plan, input, now)
     }
 
     /// Refuses a hook whose run is sure to need a model that `config` lacks.
@@ -103,6 +119,7 @@ impl RunOptions {
             channel: self.recipient().ok().flatten(),
             user: self.user_id.unwrap_or_default(),
             callback_url: self.callback_url,
+            is_durable: false,
         };
         (
             plan,

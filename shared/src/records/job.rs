@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::clock::Moment;
-use crate::base::id::{DeliveryId, EventId, IntakeId, OrgId, RunId, fingerprint};
+use crate::base::id::{CollectionId, DeliveryId, EventId, IntakeId, OrgId, RunId, fingerprint};
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Job {
@@ -23,9 +23,26 @@ pub enum Task {
     Run {
         id: RunId,
     },
-    /// The alarm of a run that waits out an outage, on the queue that can delay. Stale unless the run is still due at `due`.
+    /// The alarm of a run that sleeps or waits out an outage, on the queue that can delay. Stale unless the run is still due at `due`.
     Wake {
         id: RunId,
+        due: Moment,
+    },
+    /// A collection has new tickets, or its time may have come.
+    Collect {
+        hook: String,
+        id: CollectionId,
+    },
+    /// Stale unless the timer is still set for `due`.
+    Fire {
+        owner: Timed,
+        due: Moment,
+    },
+    /// Stale unless the waiter is still due at `due`.
+    LookBack {
+        kind: String,
+        run: RunId,
+        call: usize,
         due: Moment,
     },
     Remember {
@@ -47,6 +64,14 @@ pub enum Task {
     },
 }
 
+/// What a timer starts, by name.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Timed {
+    Hook(String),
+    Automation(String),
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Lane {
     /// FIFO, with no delay for one message.
@@ -55,9 +80,25 @@ pub enum Lane {
     DeadDeliveries,
 }
 
+impl Timed {
+    pub fn name(&self) -> &str {
+        let (Self::Hook(name) | Self::Automation(name)) = self;
+        name
+    }
+}
+
 impl Job {
     pub fn new(org: &OrgId, group: &[&str], task: Task) -> Self {
         Self { org: org.clone(), group: Self::group(org, group), pool: String::new(), task }
+    }
+
+    pub fn collect(org: &OrgId, hook: &str, id: &CollectionId) -> Self {
+        Self::new(org, &["collect", id.as_str()], Task::Collect { hook: hook.to_owned(), id: id.clone() })
+    }
+
+    /// Whether it only says that a time has come, which may be months away.
+    pub fn is_alarm(&self) -> bool {
+        matches!(self.task, Task::Wake { .. } | Task::Collect { .. } | Task::Fire { .. } | Task::LookBack { .. })
     }
 
     /// A hash, since SQS takes only 128 plain characters.
@@ -68,8 +109,8 @@ impl Job {
     pub fn lane(&self) -> Lane {
         match self.task {
             Task::Run { .. } | Task::Remember { .. } => Lane::Runs,
-            Task::FanOut { .. } | Task::Deliver { .. } | Task::Wake { .. } => Lane::Deliveries,
             Task::Replay { .. } => Lane::DeadDeliveries,
+            _ => Lane::Deliveries,
         }
     }
 }

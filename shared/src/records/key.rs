@@ -53,6 +53,17 @@ impl Range {
         Self { newest_first: true, limit, ..self }
     }
 
+    /// The first `limit` records.
+    pub fn oldest(self, limit: usize) -> Self {
+        Self { limit, ..self }
+    }
+
+    /// Only sort keys above that of `key`.
+    pub fn after(self, key: Option<Key>) -> Self {
+        let Some(key) = key else { return self };
+        Self { first: key.sort.clone().clamp(self.first, self.last.clone()), excluded: Some(key.sort), ..self }
+    }
+
     /// Only sort keys below that of `key`.
     pub fn before(self, key: Option<Key>) -> Self {
         let Some(key) = key else { return self };

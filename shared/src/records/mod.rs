@@ -7,8 +7,11 @@
 pub mod api_key;
 pub mod arrival;
 pub mod automation;
+pub mod chain;
 pub(crate) mod changes;
 pub mod chat;
+pub mod collected;
+pub mod collection;
 pub mod config;
 pub mod delay;
 pub mod delivery;
@@ -20,6 +23,7 @@ pub mod input;
 pub mod job;
 mod key;
 pub mod memory;
+mod origin;
 mod outcome;
 mod payload;
 mod record;
@@ -28,7 +32,9 @@ pub mod request;
 pub mod run;
 pub mod search;
 pub mod step;
+pub mod timer;
 pub mod usage;
+pub mod waiter;
 
 use std::time::Duration;
 

@@ -1,19 +1,20 @@
 //! A run: one turn of the agent, or one execution of a handler.
 
-use std::time::Duration;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::chain::Chain;
 use super::delay::{Delay, InLine};
 use super::job::{Job, Task};
+pub use super::origin::{Origin, Plan, RunKind};
 pub use super::outcome::{Failure, FailureKind, Outcome};
 use super::usage::Usage;
-use super::{Key, Listing, Payload, RETENTION, Record, Work};
-use crate::base::clock::{Moment, Timestamp};
-use crate::base::id::{ChatId, DeliveryId, MessageId, OrgId, RequestId, RunId, UserId, fingerprint};
+use super::{Changes, Key, Listing, Payload, RETENTION, Record, Stored, Work};
+use crate::base::clock::{DAY, Moment, Timestamp};
+use crate::base::id::{ChatId, CollectionId, DeliveryId, EventId, MessageId, OrgId, RequestId, RunId, fingerprint};
 use crate::base::json::{keywords, name_of};
-use crate::config::{Config, Mapping, MemoryPreset, Tier};
 pub use crate::released::in_run::*;
 
 pub(crate) const SORT_KEY: &str = "run";
@@ -32,81 +33,40 @@ pub struct Run {
     /// An [`Input`], as JSON.
     pub input: Payload,
     pub created: Moment,
-    /// From when the run waits for a worker. While it is parked, when its request expires; while delayed, its next try.
+    /// From when the run waits for a worker. While it is parked, when its request expires or its sleep ends; while delayed,
+    /// its next try.
     pub due: Moment,
     pub status: RunStatus,
     #[serde(default)]
     pub progress: Progress,
     pub outcome: Option<Outcome>,
+    /// Set if a run or an event caused it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub chain: Option<Chain>,
+    /// The run whose handler waits for this one's result.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub invoked_by: Option<RunId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub batch: Option<Batch>,
 }
 
-/// What started a run.
-#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Origin {
-    pub kind: RunKind,
-    /// The hook or automation.
-    pub hook: String,
-    /// The caller's label for the run.
-    pub name: Option<String>,
-    /// The provider's event type.
-    pub event: Option<String>,
-    /// The provider's delivery id, or the `Idempotency-Key`.
-    pub delivery_key: Option<String>,
-    pub replay_of: Option<RunId>,
+/// What a run of collected arrivals has besides.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Batch {
+    pub collection: CollectionId,
+    pub arrivals: usize,
+    pub hold: Hold,
 }
 
-impl Origin {
-    pub fn new(kind: RunKind, hook: &str) -> Self {
-        Self { kind, hook: hook.to_owned(), name: None, event: None, delivery_key: None, replay_of: None }
-    }
-
-    /// The mapping that it came through, as that is now.
-    pub fn mapping<'a>(&self, config: &'a Config) -> Option<&'a Mapping> {
-        config.mapping(&self.hook).filter(|_| !matches!(self.kind, RunKind::Chat | RunKind::Automation))
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum RunKind {
-    Wake,
-    Agent,
-    /// The reply to a message that is already in the chat.
-    Chat,
-    Automation,
-    /// A mapping's handler.
-    Handler,
-}
-
-impl RunKind {
-    /// Whether the run's prompt and answer join its chat, and it can wait there for a person.
-    pub fn converses(self) -> bool {
-        !matches!(self, Self::Automation | Self::Handler)
-    }
-
-    /// Whether another worker can go on from its steps. An automation's handler stores none.
-    pub fn resumes(self) -> bool {
-        self != Self::Automation
-    }
-}
-
-/// How to run, settled when the run is accepted.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub struct Plan {
-    pub tier: Tier,
-    pub timeout_seconds: u32,
-    pub sync: bool,
-    pub memory: MemoryPreset,
-    pub user: UserId,
-    pub callback_url: Option<String>,
-    pub channel: Option<Recipient>,
-}
-
-impl Plan {
-    pub fn timeout(&self) -> Duration {
-        Duration::from_secs(self.timeout_seconds.into())
-    }
+/// What has become of the arrivals' own records.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Hold {
+    /// They are this run's to let go of once it has ended.
+    Held,
+    Released,
+    /// Their collection has taken them back, and the run ends as cancelled.
+    Superseded,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -114,7 +74,7 @@ impl Plan {
 pub enum RunStatus {
     Queued,
     Running,
-    /// Parked until a person answers a request.
+    /// Parked until a person answers a request, or until what its handler waits for has come.
     Waiting,
     Completed,
     Failed,
@@ -153,6 +113,18 @@ pub struct Progress {
     pub resumed: Option<Resumed>,
     /// The run that was started in its place after it failed.
     pub replayed_as: Option<RunId>,
+    /// Set while its handler is parked on anything but a person: what it waits for, in words.
+    pub sleeps_for: Option<String>,
+    /// Something that its handler may wait for has come since this worker began.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub is_roused: bool,
+    /// How each wait for an event has ended, by its use of `ctx`: with an event, or with none in time.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub heard: BTreeMap<usize, Option<EventId>>,
+    /// The lines of its handler's log that were stored when it last parked.
+    pub logged: Option<usize>,
+    /// When its parts were last made to stay longer.
+    pub renewed: Option<Timestamp>,
 }
 
 /// A failed run's fresh start.
@@ -169,7 +141,23 @@ impl Run {
 
     pub fn new(org: OrgId, id: RunId, chat: ChatId, origin: Origin, plan: Plan, input: Payload, now: Moment) -> Self {
         let (status, progress) = (RunStatus::Queued, Progress::default());
-        Self { org, id, chat, origin, plan, input, created: now, due: now, status, progress, outcome: None }
+        let (outcome, chain, invoked_by, batch) = Default::default();
+        Self {
+            org,
+            id,
+            chat,
+            origin,
+            plan,
+            input,
+            created: now,
+            due: now,
+            status,
+            progress,
+            outcome,
+            chain,
+            invoked_by,
+            batch,
+        }
     }
 
     pub fn key_of(org: &OrgId, id: &RunId) -> Key {
@@ -178,6 +166,33 @@ impl Run {
 
     pub fn list(org: &OrgId, status: RunStatus) -> String {
         format!("{org}#runs#{}", name_of(&status))
+    }
+
+    /// The list of its hook's runs. It costs a write, so only the runs of handlers, which can read it, have one.
+    pub fn own_list(&self) -> Option<String> {
+        let Origin { kind, hook, .. } = &self.origin;
+        (!kind.converses()).then(|| format!("{}#runs#{}#{hook}", self.org, name_of(kind)))
+    }
+
+    pub fn chain(&self) -> Chain {
+        self.chain.clone().unwrap_or_else(|| Chain { root: self.id.to_string(), depth: 1 })
+    }
+
+    pub fn is_superseded(&self) -> bool {
+        self.hold() == Some(Hold::Superseded)
+    }
+
+    pub fn hold(&self) -> Option<Hold> {
+        self.batch.as_ref().map(|batch| batch.hold)
+    }
+
+    pub fn set_hold(&mut self, hold: Hold) {
+        self.batch.iter_mut().for_each(|batch| batch.hold = hold);
+    }
+
+    /// Whether another worker goes on from its steps after a crash or a failure.
+    pub fn resumes(&self) -> bool {
+        self.origin.kind != RunKind::Automation || self.plan.is_durable
     }
 
     /// The id of the run's prompt in its chat.
@@ -189,14 +204,14 @@ impl Run {
     pub fn resume(&mut self, now: Moment) {
         self.status = RunStatus::Queued;
         self.due = now;
-        self.progress.waiting_for = None;
+        (self.progress.waiting_for, self.progress.sleeps_for) = (None, None);
     }
 
     /// Takes a failed run back to the queue, with its steps and with all of its time. Nobody waits for it any more.
     pub fn start_afresh(&mut self, now: Moment) {
         let resumed = Some(Resumed { count: self.resumptions() + 1, steps: None });
-        let Progress { started, wasted, .. } = self.progress;
-        self.progress = Progress { started, wasted, resumed, ..Progress::default() };
+        let Progress { started, wasted, heard, logged, renewed, .. } = std::mem::take(&mut self.progress);
+        self.progress = Progress { started, wasted, heard, logged, renewed, resumed, ..Progress::default() };
         (self.status, self.due, self.outcome, self.plan.sync) = (RunStatus::Queued, now, None, false);
     }
 
@@ -224,17 +239,43 @@ impl Run {
 
     /// A run must end while its stored steps are still there, so no wait goes past this.
     pub fn last_moment(&self) -> Timestamp {
-        self.created.time + RETENTION
+        match self.origin.kind.converses() {
+            true => self.created.time + RETENTION,
+            false => self.parts_since() + RETENTION + DAY,
+        }
+    }
+
+    /// Whether its parts must be made to stay longer, so that its handler can still begin the longest wait.
+    pub fn needs_renewal(&self, now: Timestamp) -> bool {
+        !self.origin.kind.converses() && now.since(self.parts_since()) > DAY / 2
+    }
+
+    fn parts_since(&self) -> Timestamp {
+        self.progress.renewed.unwrap_or(self.created.time)
+    }
+
+    /// An automation's caller is answered when it parks, for what may take days.
+    pub fn let_caller_go(&mut self) {
+        self.plan.sync &= self.origin.kind != RunKind::Automation;
+    }
+
+    pub fn has_let_caller_go(&self) -> bool {
+        self.origin.kind == RunKind::Automation && !self.plan.sync
     }
 
     /// Whether it is one that waits out outages, and keeps its place in its chat's line.
     pub fn can_wait(&self) -> bool {
-        !self.plan.sync && self.origin.kind.resumes()
+        !self.plan.sync && self.resumes()
     }
 
     /// Its delay, unless a worker is trying it now.
     pub fn asleep(&self) -> Option<&Delay> {
         self.progress.delay.as_ref().filter(|_| self.status == RunStatus::Queued)
+    }
+
+    /// Whether nothing is to be done for it until its `due` time.
+    pub fn has_alarm(&self) -> bool {
+        self.asleep().is_some() || self.progress.sleeps_for.is_some()
     }
 
     pub fn in_line(&self) -> InLine {
@@ -250,10 +291,24 @@ impl Run {
         let group = if self.progress.delay.is_some() {
             let lane = fingerprint(&[self.chat.as_str()])[0] % BACKLOG_AT_ONCE;
             Job::group(&self.org, &["backlog", &pool, &lane.to_string()])
+        } else if let Some(batch) = &self.batch {
+            Job::group(&self.org, &["batch", batch.collection.as_str()])
         } else {
             Job::group(&self.org, &["chat", self.chat.as_str()])
         };
         Job { org: self.org.clone(), group, pool, task: Task::Run { id: self.id.clone() } }
+    }
+}
+
+impl Changes {
+    /// Tells `run` that something which its handler may wait for has come. A worker that is about to park it then does not.
+    pub fn rouse(&mut self, run: &mut Stored<Run>, now: Moment) {
+        if run.progress.sleeps_for.is_some() {
+            run.resume(now);
+            self.wake(&run.record);
+        }
+        run.progress.is_roused = true;
+        self.update(run);
     }
 }
 
@@ -267,14 +322,14 @@ impl Record for Run {
     }
 
     fn work(&self) -> Option<Work> {
-        let job = || match self.asleep() {
-            Some(_) => Job::new(&self.org, &["wake"], Task::Wake { id: self.id.clone(), due: self.due }),
-            None => self.job(),
+        let job = || match self.has_alarm() {
+            true => Job::new(&self.org, &["wake"], Task::Wake { id: self.id.clone(), due: self.due }),
+            false => self.job(),
         };
-        (!self.status.is_finished()).then(|| Work { job: job(), due: self.due })
+        (!self.status.is_finished() || self.hold() == Some(Hold::Held)).then(|| Work { job: job(), due: self.due })
     }
 
     fn listing(&self) -> Option<Listing> {
-        Some(Listing { list: Self::list(&self.org, self.status), owned: None, at: self.created })
+        Some(Listing { list: Self::list(&self.org, self.status), owned: self.own_list(), at: self.created })
     }
 }

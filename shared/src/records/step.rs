@@ -48,7 +48,7 @@ pub enum Action {
         reply: Reply,
     },
     Tool(ToolResult),
-    /// A use of `ctx` by a mapping's handler.
+    /// A use of `ctx` by a handler, or the end of one of its waits.
     Call(HandlerCall),
     /// What a handler logged, or what the gateway has to say of the run.
     Log {
@@ -166,6 +166,15 @@ impl Step {
         let is_in_vain =
             matches!(&step.action, Action::Call(HandlerCall { replay: Some(replay), .. }) if replay.was_in_vain);
         is_in_vain.then(|| (index, step.clone().shown()))
+    }
+
+    /// What it has stored beside itself.
+    pub fn payload(&self) -> Option<&Payload> {
+        match &self.action {
+            Action::Call(call) => Some(&call.replay.as_ref()?.reply),
+            Action::Model(reply) | Action::Repair { reply, .. } => Some(&reply.verbatim.as_ref()?.parts),
+            Action::Tool(_) | Action::Log { .. } => None,
+        }
     }
 
     pub fn usage(&self) -> Usage {

@@ -69,7 +69,8 @@ async fn survives_every_fault(flow: Flow) {
         clean.settled
             && clean.acknowledged
             && clean.calls > 10
-            && clean.census.keys().all(|kind| !kind.contains("failed") && !kind.contains("dead"))
+            && clean.census.keys().filter(|kind| kind.contains("failed") || kind.contains("dead")).count()
+                == usize::from(flow == Flow::Waits)
     );
     println!("{flow:?}: {} calls, ending in {:?}", clean.calls, clean.census);
     let has_met_that = Cell::new(false);
@@ -158,6 +159,31 @@ async fn posting_a_request_survives_every_fault() {
 #[tokio::test]
 async fn a_click_and_its_one_call_survive_every_fault() {
     survives_every_fault(Flow::Click).await;
+}
+
+#[tokio::test]
+async fn superseding_a_run_survives_every_fault() {
+    survives_every_fault(Flow::Supersede).await;
+}
+
+#[tokio::test]
+async fn a_digest_survives_every_fault() {
+    survives_every_fault(Flow::Digest).await;
+}
+
+#[tokio::test]
+async fn a_schedule_survives_every_fault() {
+    survives_every_fault(Flow::Schedule).await;
+}
+
+#[tokio::test]
+async fn a_chain_of_subscriptions_survives_every_fault() {
+    survives_every_fault(Flow::Subscribe).await;
+}
+
+#[tokio::test]
+async fn a_handler_that_waits_survives_every_fault() {
+    survives_every_fault(Flow::Waits).await;
 }
 
 #[tokio::test]

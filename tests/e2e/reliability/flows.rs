@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
+use hookgate_core::base::clock::{Moment, days};
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
@@ -39,6 +40,15 @@ pub enum Flow {
     Asking,
     /// A click approves that call.
     Click,
+    /// An arrival supersedes a sleeping run, and both are in the next. Their bodies are not kept.
+    Supersede,
+    /// An arrival joins a digest that is full already.
+    Digest,
+    Schedule,
+    /// An event starts a hook, whose event starts another.
+    Subscribe,
+    /// A handler sleeps, waits for an event, and invokes an automation that fails and has an `onFailure`.
+    Waits,
 }
 
 /// Its count would be 2 if a worker that takes over read the state again.
@@ -48,6 +58,12 @@ const HANDLER: &str = "async ({ ctx, log }) => {
     log((await ctx.fetch('/lookup', { connection: 'github' })).status);
     await ctx.emit('seen', await ctx.agent('hi'));
     return { count };
+}";
+const WAITING: &str = "async ({ ctx }) => {
+    await ctx.sleep(5);
+    await ctx.emit('asked', 1);
+    const answer = await ctx.waitForEvent('asked');
+    if (answer !== 1 || !(await ctx.invoke('fails').catch(String)).includes('on purpose')) throw new Error('wrong');
 }";
 /// What fills the bodies that are not kept.
 const BODY: &str = "not-to-be-kept";
@@ -141,6 +157,16 @@ impl<'a> Scene<'a> {
                 hook("github", json!({"action": "emit", "keepBody": false, "deliveryId": "{@header.idempotency-key}"})),
                 json!({"endpoints": [endpoint("flaky", "in.*")]}),
             ),
+            Flow::Supersede => handler(
+                "({ ctx }) => ctx.arrivals.length == 2 || ctx.sleep(86400)",
+                json!({"collect": {"quietSeconds": 5, "supersede": true}, "keepBody": false}),
+            ),
+            Flow::Digest => handler("() => 1", json!({"collect": {"cron": "20 * * * *", "maxArrivals": 1}})),
+            Flow::Schedule => handler("() => 1", json!({"schedule": {"cron": "1 8 15 1 *"}})),
+            Flow::Subscribe => {
+                handler("({ ctx, input }) => input && ctx.emit('a', false)", json!({"subscribe": ["a"]}))
+            }
+            Flow::Waits => handler(WAITING, json!({})),
             Flow::LongReasoning | Flow::SyncSchema | Flow::Automation | Flow::Outage => json!({}),
         };
         let gate = Gate::frozen(merged(
@@ -163,6 +189,19 @@ impl<'a> Scene<'a> {
             Flow::Outage => drop(self.say("down once, first").await.expect(202)),
             Flow::RunRecovery => drop(self.say("fail once").await.expect(202)),
             Flow::Click => drop(self.say("restart").await.expect(202)),
+            Flow::Supersede | Flow::Digest => {
+                self.request("before").await.expect(202);
+                self.gate.advance(Duration::from_secs(5)).await;
+            }
+            Flow::Waits => {
+                for (name, next, source) in
+                    [("fails", json!("after"), "{ throw 'on purpose' }"), ("after", Value::Null, "1")]
+                {
+                    let manifest = json!({"durable": true, "onFailure": next});
+                    let folder = json!({"manifest": manifest, "handler": format!("export default () => {source}")});
+                    self.gate.api(http::Method::PUT, &format!("/automations/{name}")).json(&folder).await.expect(200);
+                }
+            }
             Flow::DeliveryRecovery => {
                 tokio::join!(self.gate.publish("a", 1.into()), self.gate.publish("a", 2.into()));
                 self.gate.idle().await;
@@ -211,7 +250,10 @@ impl<'a> Scene<'a> {
             (Flow::Outage, _) => self.say("down once, second"),
             (Flow::RunRecovery, _) => gate.post("/runs/recover", json!({"since": 0})),
             (Flow::DeliveryRecovery, _) => gate.post("/deliveries/recover", json!({"since": 0})),
-            (Flow::Handler, _) => gate.hook("in", json!({})),
+            (Flow::Handler | Flow::Digest | Flow::Waits, _) => gate.hook("in", json!({})),
+            (Flow::Supersede, _) => gate.hook("in", json!(BODY)),
+            // The clock starts the one, so its request is beside the point.
+            (Flow::Schedule | Flow::Subscribe, _) => gate.post("/events", json!({"type": "a", "payload": true})),
             // Large enough to be stored in a chunk.
             (Flow::FanOut, _) => gate.post("/events", json!({"type": "a", "payload": "x".repeat(110_000)})),
             _ => {
@@ -229,13 +271,14 @@ impl<'a> Scene<'a> {
             if self.gate.tap.has_crashed() {
                 self.gate = self.gate.twin().await;
             }
-            if self
-                .gate
-                .items()
-                .await
-                .iter()
-                .all(|item| item.get("work").is_none() || item["record"]["status"] == "waiting")
-            {
+            let next_month = (START + days(30)).0;
+            let is_at_rest = |item: &Value| {
+                let due = item["record"]["due"].as_str().and_then(|due| Moment::try_from(due.to_owned()).ok());
+                item.get("work").is_none()
+                    || item["record"]["progress"]["waiting_for"].is_string()
+                    || (self.flow == Flow::Schedule && due.is_some_and(|due| due.time.0 > next_month))
+            };
+            if self.gate.items().await.iter().all(is_at_rest) {
                 return true;
             }
             self.gate.advance(Duration::from_secs(61)).await;
@@ -286,8 +329,15 @@ impl<'a> Scene<'a> {
             if kind == "event" && self.flow == Flow::DroppedEvent {
                 assert_eq!((&record["dropping"], &record["payload"]), (&json!("done"), &json!("null")));
             }
-            if ["run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic", "line", "request"]
-                .contains(&kind)
+            if kind == "run" && record["batch"].is_object() {
+                *census.entry(format!("arrivals {}", record["batch"]["hold"])).or_default() +=
+                    record["batch"]["arrivals"].as_u64().unwrap() as usize;
+            }
+            if [
+                "shelf", "waiter", "run", "step", "msg", "event", "delivery", "intake", "fact", "summary", "topic",
+                "line", "request",
+            ]
+            .contains(&kind)
             {
                 let state =
                     [&record["status"], &record["outcome"]["failure"]["kind"], &record["stage"]["done"]["error"]]

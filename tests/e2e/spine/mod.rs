@@ -70,7 +70,7 @@ fn slack_event(event: Value) -> Value {
     })
 }
 
-fn slack_command(response_url: &str) -> String {
+pub fn slack_command(response_url: &str) -> String {
     let fields = [
         ("command", "/ask"),
         ("text", "hi"),

@@ -24,6 +24,7 @@ const LIST: &[Column] = &[
     ("name", |automation| text(&automation["name"])),
     ("enabled", |automation| text(&automation["enabled"])),
     ("url", |automation| if automation["pending"] == true { "pending".into() } else { text(&automation["url"]) }),
+    ("next run", |automation| output::time(&automation["nextRunAt"])),
 ];
 
 const REVEAL: &[Column] = &[("url", |minted| text(&minted["url"])), ("secret", |minted| text(&minted["secret"]))];

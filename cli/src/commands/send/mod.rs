@@ -29,6 +29,7 @@ const VERDICT: &[Column] = &[
     }),
     ("event", |dry| text(&dry["event"])),
     ("action", |dry| text(&dry["action"])),
+    ("collected under", |dry| text(&dry["collectionKey"])),
     ("emits", |dry| text(&dry["emittedType"])),
 ];
 
@@ -93,6 +94,13 @@ fn find<'a>(config: &'a Config, hook: &str) -> Result<Option<&'a Mapping>> {
     let names = config.webhooks.mappings.iter().map(|mapping| mapping.name.as_str());
     let names: Vec<_> = names.chain(["wake", "agent"]).collect();
     ensure!(names.contains(&hook), "there is no hook `{hook}`; choose one of {}", names.join(", "));
+    if let Some(unreachable) = mapping.filter(|mapping| !mapping.has_url()) {
+        let command = match unreachable.subscribe {
+            Some(_) => "hookgate events publish".to_owned(),
+            None => format!("hookgate hooks run {hook}"),
+        };
+        bail!("the hook `{hook}` has no URL; start it with `{command}`");
+    }
     Ok(mapping)
 }
 
@@ -107,6 +115,7 @@ fn preview(config: &Config, mapping: &Mapping, draft: &Draft) -> Result<Value> {
         "ignoredBy": reading.ignored_by,
         "event": reading.event,
         "action": mapping.action,
+        "collectionKey": mapping.collection_key(sources),
         "emittedType": emits.then(|| mapping.emitted_type(sources.event)),
         "message": (!emits && mapping.action != HookAction::Handler).then(|| mapping.message(&body, sources)),
     }))
@@ -125,6 +134,8 @@ async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
         say!("{}", format!("{status}\n{reply}").trim_end());
         if let Some(run) = &run {
             note!("See the run with: hookgate runs show {run}{org}");
+        } else if body.get("arrivalId").is_some() {
+            note!("It waits with its key's others. See them with: hookgate hooks collections{org}");
         } else if body["status"] == "ignored" {
             note!("The hook ignored it; --dry says why.");
         }

@@ -42,14 +42,18 @@ async fn get_authority(caller: Can<Manage>, State(admin): State<Admin>) -> Answe
 pub fn of_automation(automation: &Automation, config: &Config, listings: &Listings) -> Authority {
     let tools = automation.tools_in_force(config);
     let has_url = automation.webhook.is_some() && automation.is_enabled();
+    let caller = if has_url { "whoever has its secret" } else { "a key with `manage`" }.to_owned();
+    let clock =
+        automation.schedules_in_force().into_iter().map(|schedule| format!("the clock, at {}", schedule.in_words()));
+    let starters: Vec<_> = [caller].into_iter().chain(clock).collect();
     let door = Door {
         name: automation.chat().to_string(),
-        started_by: if has_url { "whoever has its secret" } else { "only a key with `manage`" }.to_owned(),
+        started_by: starters.join("; ") + "; a handler that invokes it",
         is_open_to_strangers: false,
         permits: Permits(tools.as_ref()),
         connections: automation.connections_in_force(),
         approvals: None,
-        may_pause: false,
+        may_pause: automation.is_durable() && tools.is_some(),
         is_awaited: true,
         has_memory: false,
     };

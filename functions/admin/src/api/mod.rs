@@ -7,6 +7,7 @@ mod chats;
 mod config;
 mod deliveries;
 mod events;
+mod hooks;
 mod keys;
 mod memory;
 mod overview;
@@ -50,6 +51,7 @@ pub fn routes() -> Routes {
         config::routes(),
         deliveries::routes(),
         events::routes(),
+        hooks::routes(),
         keys::routes(),
         memory::routes(),
         overview::routes(),

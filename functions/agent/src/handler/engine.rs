@@ -5,11 +5,13 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use rquickjs::{CatchResultExt, CaughtError, Context, Ctx, Function, Module, Promise, Runtime, Value};
+use rquickjs::{CatchResultExt, CaughtError, Context, Ctx, Function, Module, Object, Promise, Runtime, Value};
 use tokio::sync::{mpsc, oneshot};
 
 const CPU_LIMIT: Duration = Duration::from_secs(5);
 const MEMORY_LIMIT: usize = 64 << 20;
+/// What its arrivals' bodies may take once they are parsed, on top of that.
+const MEMORY_FOR_EACH_BYTE: usize = 16;
 const STACK_LIMIT: usize = 1 << 20;
 const THREAD_STACK: usize = 16 << 20;
 const FILE: &str = "handler.js";
@@ -20,14 +22,30 @@ pub type HostCall = (String, oneshot::Sender<String>);
 /// The handler's result as JSON, or what it threw.
 pub type Finished = Result<Option<String>, String>;
 
+/// What the prelude is given.
+pub struct Setup {
+    pub json: String,
+    /// The JSON of each arrival's body.
+    pub bodies: Vec<String>,
+}
+
 /// Runs a handler. It is interrupted if the receiver of `host` is dropped.
-pub async fn run(source: String, setup: String, host: mpsc::Sender<HostCall>) -> Finished {
-    on_thread(host.clone(), move |ctx, meter| {
+pub async fn run(source: String, Setup { json, bodies }: Setup, host: mpsc::Sender<HostCall>) -> Finished {
+    let memory = MEMORY_LIMIT + MEMORY_FOR_EACH_BYTE * bodies.iter().map(String::len).sum::<usize>();
+    on_thread(host.clone(), memory, move |ctx, meter| {
         let on_host = meter.clone();
         let bridge = Function::new(ctx.clone(), move |request: String| on_host.call(request))?;
         let prelude: Function = evaluate(ctx, "prelude.js", include_str!("prelude.js"))?.get()?;
-        let start: Function = prelude.call((bridge, setup))?;
-        start.call::<_, Promise>((evaluate(ctx, FILE, &source)?,))?.finish()
+        let prepared: Object = prelude.call((bridge, json, bodies))?;
+        let (start, wake): (Function, Function) = (prepared.get("start")?, prepared.get("wake")?);
+        meter.runs_out.set(Instant::now() + CPU_LIMIT);
+        let result: Promise = start.call((evaluate(ctx, FILE, &source)?,))?;
+        loop {
+            match result.finish() {
+                Err(rquickjs::Error::WouldBlock) if !meter.is_spent() && wake.call::<_, bool>(())? => {}
+                finished => return finished,
+            }
+        }
     })
     .await
 }
@@ -35,28 +53,30 @@ pub async fn run(source: String, setup: String, host: mpsc::Sender<HostCall>) ->
 /// Compiles a handler without running any of it.
 pub async fn compile(source: String) -> Result<(), String> {
     let (host, _open) = mpsc::channel(1);
-    on_thread(host, move |ctx, _| Module::declare(ctx.clone(), FILE, source).map(|_| None)).await.map(drop)
+    on_thread(host, MEMORY_LIMIT, move |ctx, _| Module::declare(ctx.clone(), FILE, source).map(|_| None))
+        .await
+        .map(drop)
 }
 
-async fn on_thread<F>(host: mpsc::Sender<HostCall>, work: F) -> Finished
+async fn on_thread<F>(host: mpsc::Sender<HostCall>, memory: usize, work: F) -> Finished
 where
     F: for<'js> FnOnce(&Ctx<'js>, &Rc<Meter>) -> rquickjs::Result<Option<String>> + Send + 'static,
 {
     let (done, finished) = oneshot::channel();
     let thread = std::thread::Builder::new().name("handler".to_owned()).stack_size(THREAD_STACK);
     thread
-        .spawn(move || done.send(in_sandbox(host, work)))
+        .spawn(move || done.send(in_sandbox(host, memory, work)))
         .map_err(|error| format!("the handler could not start: {error}"))?;
     finished.await.unwrap_or_else(|_| Err("the handler's engine failed".to_owned()))
 }
 
-fn in_sandbox<F>(host: mpsc::Sender<HostCall>, work: F) -> Finished
+fn in_sandbox<F>(host: mpsc::Sender<HostCall>, memory: usize, work: F) -> Finished
 where
     F: for<'js> FnOnce(&Ctx<'js>, &Rc<Meter>) -> rquickjs::Result<Option<String>>,
 {
     let meter = Rc::new(Meter { host, runs_out: Cell::new(Instant::now() + CPU_LIMIT) });
     let runtime = Runtime::new().map_err(|error| error.to_string())?;
-    runtime.set_memory_limit(MEMORY_LIMIT);
+    runtime.set_memory_limit(memory);
     runtime.set_max_stack_size(STACK_LIMIT);
     let watched = meter.clone();
     runtime.set_interrupt_handler(Some(Box::new(move || watched.is_spent())));

@@ -5,7 +5,10 @@ mod fetch;
 mod host;
 mod journal;
 mod refused;
+mod request;
+mod runs;
 mod state;
+mod waits;
 
 use hookgate_core::base::id::fingerprint;
 use hookgate_core::base::text::clip;
@@ -14,6 +17,7 @@ use hookgate_core::records::run::{FailureKind, MOST_OUTPUT_BYTES, Run, RunKind};
 use serde_json::json;
 use tokio::sync::mpsc;
 
+use self::engine::Setup;
 pub use self::engine::compile as check;
 use self::host::Host;
 use crate::repair;
@@ -38,6 +42,7 @@ pub async fn run(
             Some((request, reply)) = calls.recv() => drop(reply.send(host.serve(session, &request).await?)),
         }
     };
+    host.journal.check_all_recalled(session)?;
     if output.as_ref().is_some_and(|json| json.len() > MOST_OUTPUT_BYTES) {
         return Err(failed(&format!("the handler's result is larger than {MOST_OUTPUT_BYTES} bytes")));
     }
@@ -55,22 +60,22 @@ pub async fn run(
 }
 
 /// What the prelude is given, and the GitHub App installation that the handler acts for.
-fn setup(run: &Run, input: &Input) -> (String, Option<u64>) {
-    let (mut arrivals, mut installation) = (Vec::new(), None);
+fn setup(run: &Run, input: &Input) -> (Setup, Option<u64>) {
+    let (mut heads, mut bodies, mut installation) = (Vec::new(), Vec::new(), None);
     for arrival in &input.arrivals {
         let opened = arrival.open();
         installation = opened.installation();
-        arrivals.push(json!({
+        bodies.push(opened.into_shown_json());
+        heads.push(json!({
             "id": arrival.id, "event": arrival.event, "deliveryId": arrival.delivery_id, "receivedAt": arrival.received_at,
-            "headers": arrival.shown_headers(), "body": opened.into_shown_json(),
+            "headers": arrival.shown_headers(),
         }));
     }
-    let setup = match run.origin.kind {
-        RunKind::Automation => json!({"arrivals": arrivals, "text": input.message}),
-        _ => {
-            let seed = fingerprint(&[run.id.as_str(), &run.created.to_string()]);
-            json!({"arrivals": arrivals, "replay": {"seed": seed[..16], "now": run.progress.started.unwrap_or(run.created).time}})
-        }
-    };
-    (setup.to_string(), installation)
+    let json = json!({
+        "arrivals": heads,
+        "text": (run.origin.kind == RunKind::Automation).then_some(&input.message),
+        "seed": fingerprint(&[run.id.as_str(), &run.created.to_string()])[..16],
+        "now": run.progress.started.unwrap_or(run.created).time,
+    });
+    (Setup { json: json.to_string(), bodies }, installation)
 }

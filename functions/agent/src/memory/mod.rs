@@ -125,7 +125,9 @@ async fn step(gateway: &Gateway, intake: &mut Intake) -> Result<Changes> {
         }
         Err(Stop::Trouble(error)) => return Err(error),
         Err(Stop::Interrupted) => intake.crashes = 0,
-        Err(Stop::Park(_) | Stop::Outage(_)) => give_up(intake, "the pipeline cannot wait as a run does".to_owned()),
+        Err(Stop::Park(_) | Stop::Sleep(_) | Stop::Outage(_)) => {
+            give_up(intake, "the pipeline cannot wait as a run does".to_owned())
+        }
     }
     Ok(changes)
 }

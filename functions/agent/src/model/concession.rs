@@ -37,6 +37,7 @@ pub enum Concession {
     Verbatim,
     OlderHistory,
     AllHistory,
+    LaterArrivals,
 }
 
 impl Concession {
@@ -64,6 +65,7 @@ impl Concession {
             (Self::PaddedReasoning, says(&["reasoning_content"]) && says(&["must be passed", "missing"])),
             (Self::OlderImages, says(&["image", "multimodal", "vision"])),
             (Self::OlderHistory, is_too_long),
+            (Self::LaterArrivals, is_too_long),
             (Self::Schema, says(&["response_format", "schema", "grammar"])),
             (
                 Self::SpareTools,
@@ -92,6 +94,7 @@ impl Concession {
                 prompt.history.drain(..(unsent + prompt.history.len()).div_ceil(2));
             }
             Self::AllHistory => prompt.history.clear(),
+            Self::LaterArrivals => prompt.question = prompt.shorter_questions.pop().unwrap_or(prompt.question),
             Self::OlderImages => {
                 let parts = prompt.history.iter_mut().flat_map(|message| &mut message.parts);
                 let images: Vec<_> = parts.filter(|part| matches!(part, Part::Image { .. })).collect();
@@ -116,6 +119,7 @@ impl Concession {
             Self::Verbatim => "without the model's own reasoning",
             Self::OlderHistory => "with less history",
             Self::AllHistory => "with no history",
+            Self::LaterArrivals => "with fewer arrivals",
         }
         .to_owned()
     }

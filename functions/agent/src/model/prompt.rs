@@ -12,6 +12,8 @@ pub struct Prompt {
     /// What came before the question, oldest first. It is the part that can be left out.
     pub history: Vec<Message>,
     pub question: String,
+    /// The question with ever fewer of its arrivals. The longest is last.
+    pub shorter_questions: Vec<String>,
     /// What the model and its tools have said since the question.
     pub rounds: Vec<Round>,
     pub tools: Vec<Tool>,

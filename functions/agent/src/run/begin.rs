@@ -1,4 +1,5 @@
-//! Marks a run as running. The first time, its prompt joins the chat in the same write.
+//! Marks a run as running. The first time, its prompt joins the chat in the same write, and it gets its own copy of
+//! the arrivals that were collected for it.
 
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::flow::lease::Lease;
@@ -21,9 +22,9 @@ pub struct Begun {
 }
 
 impl Begun {
-    /// An automation cannot resume, so its first crash is its last.
+    /// For a run that cannot resume, the first crash is the last.
     pub fn crashed_out(&self) -> bool {
-        self.run.progress.crashes >= if self.run.origin.kind.resumes() { MOST_CRASHES } else { 1 }
+        self.run.progress.crashes >= if self.run.resumes() { MOST_CRASHES } else { 1 }
     }
 }
 
@@ -43,10 +44,13 @@ pub async fn begin(gateway: &Gateway, lease: &Lease, run: Stored<Run>) -> Result
 }
 
 async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Result<Option<Begun>> {
-    if !matches!(run.status, RunStatus::Queued | RunStatus::Running) {
+    if !matches!(run.status, RunStatus::Queued | RunStatus::Running) && run.progress.sleeps_for.is_none() {
         return Ok(None);
     }
-    let input = Input::load(&gateway.store, &run).await?;
+    let mut input = Input::load(&gateway.store, &run).await?;
+    if !std::mem::take(&mut input.collected).is_empty() {
+        run.input = input.stash(&gateway.store).await?;
+    }
     let mut steps = if run.progress.started.is_some() { Step::all(&gateway.store, &run).await? } else { Vec::new() };
     if run.status == RunStatus::Running {
         tracing::warn!("taking over from a worker that crashed");
@@ -55,6 +59,11 @@ async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Re
         run.progress.steps_at_crash = steps.len();
     }
     let (mut changes, now) = (Changes::new(), gateway.clock.moment());
+    changes.within(run.chain());
+    if run.needs_renewal(now.time) {
+        run.renew(&gateway.store, &steps, now.time).await?;
+    }
+    (run.progress.sleeps_for, run.progress.is_roused) = (None, false);
     if let Some(delay) = &mut run.progress.delay {
         delay.behind = None;
     }

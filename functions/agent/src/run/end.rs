@@ -10,16 +10,17 @@ use hookgate_core::flow::lease::Lease;
 use hookgate_core::records::chat::{Message, OpenChat, Role};
 use hookgate_core::records::delivery::Delivery;
 use hookgate_core::records::input::Input;
+use hookgate_core::records::job::Job;
 use hookgate_core::records::memory::{Intake, MOST_INTAKE_BYTES, Utterance};
 use hookgate_core::records::request::Request;
-use hookgate_core::records::run::{FailureKind, Outcome, Run, RunStatus};
-use hookgate_core::records::{Changes, PARTS_RETENTION, Record, Stored};
+use hookgate_core::records::run::{FailureKind, Hold, Outcome, Run, RunStatus};
+use hookgate_core::records::{Changes, PARTS_RETENTION, Record, Stored, Work};
 use hookgate_core::{Gateway, Result};
 use serde_json::json;
 
 use super::ending::{Ending, Pause};
-use super::{cancelled, line, outgoing};
-use crate::session::persistently;
+use super::{cancelled, line, outgoing, sequel};
+use crate::session::{Sleep, persistently};
 
 /// Stores the ending and releases the chat.
 pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, input: &Input, ending: &Ending) -> Result<()> {
@@ -29,7 +30,7 @@ pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, input: &I
             // An earlier try was stored, and only its reply was lost.
             return Ok(());
         }
-        let (changes, has_line) = changes(gateway, run, input, ending).await?;
+        let (changes, has_line) = Box::pin(changes(gateway, run, input, ending)).await?;
         lease.commit_and_leave(changes, has_line.unwrap_or(lease.has_line())).await
     };
     if attempt(run).await.is_err() {
@@ -37,6 +38,7 @@ pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, input: &I
     }
     match (&ending.pause, &ending.failure) {
         (Some(Pause::Person(request)), _) => tracing::info!(waiting_for = %request.id, "run parked"),
+        (Some(Pause::Sleep(_)), _) => tracing::info!("run asleep"),
         (Some(Pause::Start), _) => tracing::info!("run handed back for the next start"),
         (Some(Pause::Outage(_)), _) => {
             tracing::warn!("run delayed");
@@ -66,12 +68,16 @@ pub async fn changes(
     if ending.wasted.input_tokens + ending.wasted.output_tokens > 0 {
         run.progress.wasted = Some(run.progress.wasted.unwrap_or_default() + ending.wasted);
     }
+    changes.within(run.chain());
+    run.progress.logged = ending.logged.or(run.progress.logged);
     match &ending.pause {
-        Some(_) if run.progress.cancel_requested => {
-            finish(gateway, &mut changes, &mut run, input, &Ending { failure: Some(cancelled()), ..ending.clone() })
-                .await?
+        // A superseded run's arrivals are in the next, so it must not count as done even if it got to its end.
+        pause if run.is_superseded() || (pause.is_some() && run.progress.cancel_requested) => {
+            let ending = Ending { failure: Some(cancelled(&run)), ..ending.clone() };
+            finish(gateway, &mut changes, &mut run, input, &ending).await?
         }
         Some(Pause::Person(request)) => park(gateway, &mut changes, &mut run, input, Request::clone(request)).await?,
+        Some(Pause::Sleep(sleep)) => fall_asleep(&mut changes, &mut run, sleep, gateway.clock.moment()),
         Some(Pause::Outage(outage)) => line::delay(gateway, &mut changes, &mut run, outage),
         Some(Pause::Start) => run.status = RunStatus::Queued,
         None => finish(gateway, &mut changes, &mut run, input, ending).await?,
@@ -80,8 +86,23 @@ pub async fn changes(
         RunStatus::Queued => run.progress.delay.is_some().then_some(true),
         _ => line::leave(gateway, &mut changes, &mut run).await?,
     };
+    if let Some(batch) = run.batch.as_ref().filter(|_| run.status != RunStatus::Queued) {
+        changes.send(Work { job: Job::collect(&run.org, &run.origin.hook, &batch.collection), due: run.created });
+    }
     changes.update(&run);
     Ok((changes, has_line))
+}
+
+fn fall_asleep(changes: &mut Changes, run: &mut Run, sleep: &Sleep, now: Moment) {
+    if !sleep.is_brief {
+        run.let_caller_go();
+    }
+    (run.status, run.due, run.progress.sleeps_for) =
+        (RunStatus::Waiting, Moment::new(sleep.until), Some(sleep.reason.clone()));
+    if run.progress.is_roused {
+        run.resume(now);
+    }
+    changes.wake(run);
 }
 
 async fn park(
@@ -93,6 +114,7 @@ async fn park(
 ) -> Result<()> {
     (run.status, run.due, run.progress.waiting_for) =
         (RunStatus::Waiting, Moment::new(request.expires_at), Some(request.id.clone()));
+    run.let_caller_go();
     let mut open = OpenChat::load(&gateway.store, changes, &run.org, &run.chat, gateway.clock.moment()).await?;
     open.chat.pending_requests += 1;
     open.save(changes);
@@ -131,7 +153,17 @@ async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, input: 
     if input.drops_bodies {
         changes.erase(&run.input, now.time);
         run.input = input.clone().without_bodies().stash(&gateway.store).await?;
+    } else if !input.collected.is_empty() {
+        run.input = input.stash(&gateway.store).await?;
     }
+    if run.is_superseded() {
+        return Ok(());
+    }
+    if run.hold() == Some(Hold::Held) {
+        run.due = now;
+        changes.wake(run);
+    }
+    Box::pin(sequel::add(gateway, changes, run, input)).await?;
 
     let reply_id = post_reply(gateway, changes, run, ending, now).await?;
     let event = if ending.failure.is_none() { "run.completed" } else { "run.failed" };

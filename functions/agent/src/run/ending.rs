@@ -6,12 +6,13 @@ use hookgate_core::records::run::Failure;
 use hookgate_core::records::step::{Action, Step};
 use hookgate_core::records::usage::Usage;
 
-use crate::session::Outage;
+use crate::session::{Outage, Sleep};
 
 /// What a run that is not over waits for.
 #[derive(Debug, Clone)]
 pub enum Pause {
     Person(Box<Request>),
+    Sleep(Sleep),
     Outage(Outage),
     /// The gateway's next start.
     Start,
@@ -31,6 +32,8 @@ pub struct Ending {
     /// That of this worker's model calls which failed, and are in no step.
     pub wasted: Usage,
     pub repairs: u32,
+    /// For a run that parks, how many lines its handler has logged.
+    pub logged: Option<usize>,
 }
 
 impl Ending {

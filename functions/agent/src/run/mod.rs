@@ -8,6 +8,7 @@ mod end;
 mod ending;
 mod line;
 mod outgoing;
+mod sequel;
 mod work;
 
 use std::time::Duration;
@@ -18,7 +19,7 @@ use hookgate_core::flow::lease::{Lease, Scope};
 use hookgate_core::platform::queue::Handled;
 use hookgate_core::records::input::Input;
 use hookgate_core::records::request::{Request, RequestStatus};
-use hookgate_core::records::run::{Failure, FailureKind, Run, RunStatus};
+use hookgate_core::records::run::{Failure, FailureKind, Hold, Run, RunStatus};
 use hookgate_core::records::step::Step;
 use hookgate_core::records::{Changes, Key, Record, Stored};
 use hookgate_core::{Error, Gateway, Result};
@@ -35,7 +36,7 @@ const CLOCKS_DIFFER: Duration = Duration::from_secs(1);
 
 #[tracing::instrument(name = "run", skip_all, fields(run_id = %id, %org))]
 pub async fn execute(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Handled> {
-    let Some(run) = until_settled(|| ready(gateway, org, id)).await? else { return Ok(Handled::Done) };
+    let Some(run) = until_settled(|| Box::pin(ready(gateway, org, id))).await? else { return Ok(Handled::Done) };
     let key = run.key();
     let Some(mut lease) = take_chat(gateway, &run).await? else {
         // A line may keep the chat busy for longer than a message can keep coming back.
@@ -55,7 +56,8 @@ pub async fn execute(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Handl
     }
 }
 
-/// The run, if it needs a worker. What needs no chat is dealt with here: an expiry, or a cancel while queued.
+/// The run, if it needs a worker. What needs no chat is dealt with here: an expiry, a cancel while queued, or
+/// letting go of collected arrivals.
 async fn ready(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Option<Stored<Run>>> {
     let Some(mut run) = gateway.store.get::<Run>(&Run::key_of(org, id)).await? else { return Ok(None) };
     match (run.status, run.progress.waiting_for.clone()) {
@@ -65,13 +67,16 @@ async fn ready(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Option<Stor
             gateway.store.get(&run.key()).await
         }
         (RunStatus::Queued, _) if run.progress.cancel_requested => {
-            let ending = Ending::failed(cancelled(), &Step::all(&gateway.store, &run).await?);
+            let ending = Ending::failed(cancelled(&run), &Step::all(&gateway.store, &run).await?);
             let input = Input::load(&gateway.store, &run).await?;
             gateway.commit(end::changes(gateway, run, &input, &ending).await?.0).await.map(|()| None)
         }
         // A second message for a run that has since been delayed. Its alarm is set.
-        _ if run.asleep().is_some() && run.due.time > gateway.clock.now() + CLOCKS_DIFFER => Ok(None),
-        (RunStatus::Queued | RunStatus::Running, _) => Ok(Some(run)),
+        _ if run.has_alarm() && run.due.time > gateway.clock.now() + CLOCKS_DIFFER => Ok(None),
+        (RunStatus::Queued | RunStatus::Running, _) | (RunStatus::Waiting, None) => Ok(Some(run)),
+        (status, _) if status.is_finished() && run.hold() == Some(Hold::Held) => {
+            gateway.release_arrivals(&run).await.map(|()| None)
+        }
         _ => Ok(None),
     }
 }
@@ -94,26 +99,30 @@ async fn execute_held(gateway: &Gateway, lease: &mut Lease, run: Stored<Run>) ->
     if standing == Standing::NoLine {
         lease.forget_line();
     }
-    let begun = if standing == Standing::Behind { None } else { begin::begin(gateway, lease, run).await? };
+    let begun = if standing == Standing::Behind { None } else { Box::pin(begin::begin(gateway, lease, run)).await? };
     let Some(begun) = begun else {
         lease.release().await;
         return Ok(());
     };
-    let ending = lease.hold(work::work(gateway, lease, &begun)).await?;
-    end::store(gateway, lease, begun.run, &begun.input, &ending).await
+    let ending = lease.hold(Box::pin(work::work(gateway, lease, &begun))).await?;
+    Box::pin(end::store(gateway, lease, begun.run, &begun.input, &ending)).await
 }
 
 /// After trouble with the store, puts the run back in the queue so that it does not count as a crash.
-/// An automation stays as it is: its handler must not run twice.
+/// An automation that is not durable stays as it is: its handler must not run twice.
 async fn hand_back(gateway: &Gateway, lease: &Lease, key: &Key) -> Result<()> {
     let (mut run, mut changes) = (gateway.store.require::<Run>(key).await?, Changes::new());
-    if run.status == RunStatus::Running && run.origin.kind.resumes() {
+    if run.status == RunStatus::Running && run.resumes() {
         run.status = RunStatus::Queued;
         changes.update(&run);
     }
     lease.commit_and_release(changes).await
 }
 
-fn cancelled() -> Failure {
-    Failure::new(FailureKind::Cancelled, "the run was cancelled")
+fn cancelled(run: &Run) -> Failure {
+    let why = match run.is_superseded() {
+        true => "the run was superseded by a newer arrival, and its own are in the next run",
+        false => "the run was cancelled",
+    };
+    Failure::new(FailureKind::Cancelled, why)
 }

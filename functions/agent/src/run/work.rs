@@ -25,7 +25,7 @@ const CANCEL_CHECK: Duration = Duration::from_millis(500);
 pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<Ending> {
     let (run, began) = (&begun.run.record, Instant::now());
     if run.progress.cancel_requested {
-        return Ok(Ending::failed(cancelled(), &begun.steps));
+        return Ok(Ending::failed(cancelled(run), &begun.steps));
     }
     if begun.crashed_out() {
         return Ok(Ending::failed(
@@ -41,7 +41,7 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
     let stopped = tokio::select! {
         done = Box::pin(produce(&mut session, begun, &mut ending, &mut log)) => done,
         () = tokio::time::sleep_until(deadline) => Err(Stop::failed(FailureKind::Timeout, format!("the run did not finish within {} s", run.plan.timeout_seconds))),
-        () = cancel_requested(gateway, run) => Err(Stop::Failed(cancelled())),
+        () = cancel_requested(gateway, run) => Err(Stop::Failed(cancelled(run))),
     };
     if matches!(&stopped, Err(Stop::Failed(failure)) if failure.kind == FailureKind::Timeout)
         && let Some((at, action)) = session.under_way.take()
@@ -49,9 +49,13 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         session.record(at, action).await?;
     }
     // A handler that goes on in another worker logs it all again.
-    let goes_on =
-        matches!(stopped, Err(Stop::Trouble(_) | Stop::Outage(_) | Stop::Interrupted)) && run.origin.kind.resumes();
-    if !log.is_empty() && !goes_on && !matches!(stopped, Err(Stop::Park(_))) {
+    let goes_on = matches!(stopped, Err(Stop::Trouble(_) | Stop::Outage(_) | Stop::Interrupted)) && run.resumes();
+    if matches!(stopped, Err(Stop::Park(_) | Stop::Sleep(_))) {
+        session.store_deferred().await?;
+        ending.logged = Some(log.len());
+    }
+    log.drain(..run.progress.logged.unwrap_or(0).min(log.len()));
+    if !log.is_empty() && !goes_on {
         session.log(gateway.clock.now(), log).await?;
     }
     // Time that was lost to an outage or a stop does not count against the run.
@@ -60,6 +64,7 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         Ok(()) => {}
         Err(Stop::Trouble(error)) => return Err(error),
         Err(Stop::Park(request)) => ending.pause = Some(Pause::Person(request)),
+        Err(Stop::Sleep(sleep)) => ending.pause = Some(Pause::Sleep(sleep)),
         Err(Stop::Outage(outage)) => ending.pause = Some(Pause::Outage(outage)),
         Err(Stop::Interrupted) => ending.pause = Some(Pause::Start),
         Err(Stop::Failed(failure)) => {
@@ -82,7 +87,7 @@ async fn produce(
 ) -> Result<(), Stop> {
     let (gateway, run, input) = (session.gateway, &begun.run.record, &begun.input);
     if let Some(source) = &input.handler {
-        let result = handler::run(session, run, source, input, log).await?;
+        let result = Box::pin(handler::run(session, run, source, input, log)).await?;
         // An automation's result is its output, whatever its type.
         let text = result.as_deref().filter(|_| run.origin.kind == RunKind::Handler).map(json::lossy);
         (ending.response, ending.output) = match text {
@@ -93,11 +98,14 @@ async fn produce(
     }
     let history = if begun.has_history { history::load(gateway, run).await? } else { Vec::new() };
     let recalled = memory::recall(gateway, run, &input.message).await?;
-    let question = recalled.map_or_else(|| input.message.clone(), |notes| format!("{notes}\n\n{}", input.message));
+    let after_notes =
+        |message: String| recalled.as_ref().map(|notes| format!("{notes}\n\n{message}")).unwrap_or(message);
+    let question = after_notes(input.message.clone());
+    let shorter_questions = input.shorter_messages().into_iter().map(after_notes).collect();
     let system = prompt::system(&session.config, input.instructions.as_deref(), input.schema.as_ref());
     // A model that is held to the schema could not say the word for silence.
     let schema = input.schema.clone().filter(|_| !input.may_say_nothing(&system, run.plan.sync));
-    let prompt = Prompt { system, history, question, schema, ..Prompt::default() };
+    let prompt = Prompt { system, history, question, shorter_questions, schema, ..Prompt::default() };
     let mut turn = Turn { inquiry: Inquiry::new(run.plan.tier, prompt), first_step: 0 };
     let tools = Toolbox::open(session, run, input).await?;
     let answer = turn.take(session, &tools).await?;

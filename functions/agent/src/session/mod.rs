@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use hookgate_core::base::clock::{Timestamp, millis};
 use hookgate_core::base::id::OrgId;
-use hookgate_core::config::Config;
+use hookgate_core::config::{Config, Mapping};
 use hookgate_core::flow::lease::Lease;
 use hookgate_core::platform::store::back_off;
 use hookgate_core::records::run::Run;
@@ -20,7 +20,7 @@ use hookgate_core::{Error, Gateway, Result};
 use tokio::time::Instant;
 
 pub use self::dialer::Dialer;
-pub use self::stop::{Outage, Stop};
+pub use self::stop::{Outage, Sleep, Stop};
 
 pub const CUT_SHORT: &str = "the run's time ran out during this call, which may or may not have taken effect";
 
@@ -35,6 +35,8 @@ pub struct Session<'a> {
     pub steps: Vec<Step>,
     /// How many of them earlier workers made.
     inherited: usize,
+    /// Those that are stored only if the run parks, by index.
+    deferred: Vec<usize>,
     /// When this worker began, or last got a step further.
     pub advanced: Instant,
     /// The step that stands for the effect which is under way, should the deadline cut it short. It may take effect all
@@ -60,6 +62,7 @@ impl<'a> Session<'a> {
             deadline,
             steps,
             inherited: 0,
+            deferred: Vec::new(),
             advanced: Instant::now(),
             under_way: None,
             draft,
@@ -75,6 +78,11 @@ impl<'a> Session<'a> {
 
     pub fn is_awaited(&self) -> bool {
         self.journal.is_some_and(|(_, run)| run.plan.sync)
+    }
+
+    /// The mapping of its run, as that is now.
+    pub fn mapping(&self) -> Option<&Mapping> {
+        self.journal?.1.origin.mapping(&self.config)
     }
 
     /// The first step since the run was last resumed.
@@ -101,6 +109,19 @@ impl<'a> Session<'a> {
         self.put(self.steps.len(), at, action).await
     }
 
+    /// Adds a step that no worker will need unless the run parks.
+    pub fn defer(&mut self, at: Timestamp, action: Action) {
+        self.deferred.push(self.steps.len());
+        self.steps.push(self.step(at, action));
+    }
+
+    pub async fn store_deferred(&mut self) -> Result<()> {
+        for index in std::mem::take(&mut self.deferred) {
+            self.write(index, &self.steps[index], |changes, record| _ = changes.put(record)).await?;
+        }
+        Ok(())
+    }
+
     /// Replaces the last step, now that it is known how it went.
     pub async fn amend(&mut self, action: Action) -> Result<()> {
         let Some(last) = self.steps.last() else { return Ok(()) };
@@ -115,8 +136,12 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
+    fn step(&self, at: Timestamp, action: Action) -> Step {
+        Step { at, duration_ms: millis(self.gateway.clock.now().since(at)), action }
+    }
+
     async fn put(&mut self, index: usize, at: Timestamp, action: Action) -> Result<()> {
-        let step = Step { at, duration_ms: millis(self.gateway.clock.now().since(at)), action };
+        let step = self.step(at, action);
         self.write(index, &step, |changes, record| _ = changes.put(record)).await?;
         self.steps.truncate(index);
         self.steps.push(step);

@@ -53,9 +53,9 @@ impl<'a> Session<'a> {
         )
     }
 
-    /// How long after a stop has begun the work is handed back. An automation cannot be, and is left to end.
+    /// How long after a stop has begun the work is handed back. An automation that is not durable cannot be, and is left to end.
     fn grace(&self) -> Option<Duration> {
-        let can_go_on = self.journal.is_none_or(|(_, run)| run.origin.kind.resumes());
+        let can_go_on = self.journal.is_none_or(|(_, run)| run.resumes());
         can_go_on.then(|| if self.is_awaited() { GRACE } else { Duration::ZERO })
     }
 

@@ -12,6 +12,8 @@ pub enum Stop {
     Failed(Failure),
     /// The run waits for a person.
     Park(Box<Request>),
+    /// The run's handler waits for a time, an event or another run.
+    Sleep(Sleep),
     /// The run waits for the model, or for the tool of an approved call.
     Outage(Outage),
     /// The gateway is stopping, and will carry on when it starts again.
@@ -27,6 +29,16 @@ pub struct Outage {
     pub prospect: Prospect,
     /// When the run gives up.
     pub until: Timestamp,
+}
+
+#[derive(Debug, Clone)]
+pub struct Sleep {
+    /// What it waits for, in words.
+    pub reason: String,
+    /// When it goes on at the latest.
+    pub until: Timestamp,
+    /// It waits only for other runs, which a caller can wait for too.
+    pub is_brief: bool,
 }
 
 impl Stop {

@@ -33,7 +33,7 @@ use self::declaration::Declared;
 use self::mcp::Connection;
 pub use self::mcp::survey;
 use self::offer::{Offer, Source};
-pub use self::person::last_request;
+pub use self::person::{last_request, put_question};
 pub use self::result::Caller;
 use crate::memory;
 use crate::model::Tool;
@@ -111,7 +111,7 @@ impl<'a> Toolbox<'a> {
 
     /// A handler without `tools` has never been able to pause, and is not made to.
     fn may_pause(&self) -> bool {
-        self.run.origin.kind.converses() || (self.run.origin.kind.resumes() && self.permits.0.is_some())
+        self.run.origin.kind.converses() || (self.run.resumes() && self.permits.0.is_some())
     }
 
     fn filling(&self) -> Filling<'_> {

@@ -6,7 +6,7 @@ use hookgate_core::config::tools::ASK_USER;
 use hookgate_core::payload::sanitize::clean;
 use hookgate_core::records::request::{Request, RequestKind, RequestStatus, Terms};
 use hookgate_core::records::run::{FailureKind, Run};
-use hookgate_core::records::step::{Action, Step, ToolCall};
+use hookgate_core::records::step::{Action, Step, ToolCall, ToolResult};
 use hookgate_core::{Gateway, Result};
 use serde_json::json;
 
@@ -51,6 +51,17 @@ pub async fn word(session: &Session<'_>, run: &Run) -> Result<Word, Stop> {
         _ if *id != next_id(run, &session.steps, run.resumptions()) => return Ok(Word::Go(None)),
         _ => return Err(Stop::failed(FailureKind::Expired, format!("nobody answered the request {id} in time"))),
     })
+}
+
+/// A handler's own question, which needs no tool. It parks the run, and once a person has spoken stores that as a step.
+pub async fn put_question(session: &mut Session<'_>, run: &Run, call: ToolCall) -> Result<(), Stop> {
+    let (result, is_error) = match word(session, run).await? {
+        Word::Go(_) => return Err(ask(session, run, call, None)),
+        Word::Answer(answer) => (answer, false),
+        Word::No(why) => (why, true),
+    };
+    let said = ToolResult { call_id: call.id, name: call.name, result, is_error, ..ToolResult::default() };
+    Ok(session.record(session.gateway.clock.now(), Action::Tool(said)).await?)
 }
 
 /// The latest request about the call that follows `steps`.

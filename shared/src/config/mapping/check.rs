@@ -19,7 +19,8 @@ impl Mapping {
             "name",
             "belongs to a built-in hook; choose another",
         )?;
-        self.check_auth(config)?;
+        if self.has_url() { self.check_auth(config) } else { self.check_trigger() }?;
+        self.check_flow()?;
         Invalid::unless_in(self.max_payload_size, 1..=MOST_BODY_BYTES, "maxPayloadSize")?;
         Invalid::unless_in(self.rate_limit, 1..=1000, "rateLimit")?;
         if let Some(events) = &self.events {

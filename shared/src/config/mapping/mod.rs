@@ -3,6 +3,7 @@
 mod check;
 mod headers;
 mod reading;
+mod trigger;
 
 use std::sync::OnceLock;
 
@@ -14,7 +15,7 @@ pub use self::headers::HeaderFate;
 pub use self::reading::Reading;
 use super::options::text_or_number;
 use super::tools::Tools;
-use super::{Approvals, Call, Channel, Config, Deliver, MemoryPreset, Reply, RunOptions, Tier};
+use super::{Approvals, Call, Channel, Collect, Config, Deliver, MemoryPreset, Reply, RunOptions, Schedule, Tier};
 use crate::base::json::{keywords, name_of};
 use crate::base::secret::Secret;
 use crate::payload::filter::Filter;
@@ -31,6 +32,13 @@ pub struct Mapping {
     pub name: String,
     #[serde(default)]
     pub action: HookAction,
+
+    /// Starts it by the clock, in place of a URL.
+    pub schedule: Option<Schedule>,
+    /// Starts it by events of these types, in place of a URL.
+    pub subscribe: Option<Vec<String>>,
+    /// Makes one run of several arrivals.
+    pub collect: Option<Collect>,
 
     /// A preset, in place of the other ways to authenticate.
     pub provider: Option<Provider>,
@@ -100,6 +108,8 @@ pub struct Mapping {
     #[serde(default, deserialize_with = "text_or_number")]
     pub to: Option<String>,
     pub timeout_seconds: Option<u32>,
+    /// Once its runs have used this many tokens in a UTC day, they call no model until the next.
+    pub daily_token_budget: Option<u64>,
     pub metadata: Option<Value>,
 
     #[serde(skip)]
@@ -188,6 +198,7 @@ impl Mapping {
     /// How its callers are verified, in a word or two.
     pub fn verified_by(&self) -> String {
         match (&self.provider, &self.scheme, &self.auth_mode) {
+            _ if !self.has_url() => "no URL".to_owned(),
             (Some(provider), ..) => name_of(provider),
             (_, Some(_), _) => "own scheme".to_owned(),
             _ if self.token.is_some() => "own token".to_owned(),
@@ -227,13 +238,14 @@ impl Mapping {
     /// The templates that are filled from a call alone, each with its key.
     pub(super) fn templates(&self) -> impl Iterator<Item = (&'static str, &Template)> {
         let all = [
-            ("eventType", &self.event_type),
-            ("deliveryId", &self.delivery_id),
-            ("messageTemplate", &self.message_template),
-            ("chatId", &self.chat_id),
-            ("userId", &self.user_id),
+            ("eventType", self.event_type.as_ref()),
+            ("deliveryId", self.delivery_id.as_ref()),
+            ("messageTemplate", self.message_template.as_ref()),
+            ("chatId", self.chat_id.as_ref()),
+            ("userId", self.user_id.as_ref()),
+            ("collect.key", self.collect.as_ref().and_then(|collect| collect.key.as_ref())),
         ];
-        all.into_iter().filter_map(|(key, template)| Some((key, template.as_ref()?)))
+        all.into_iter().filter_map(|(key, template)| Some((key, template?)))
     }
 
     /// The `to` of `deliver`.

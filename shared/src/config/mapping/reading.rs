@@ -92,6 +92,11 @@ impl Mapping {
         })
     }
 
+    /// The key under which a call is collected. With none it runs alone, at once.
+    pub fn collection_key(&self, sources: Sources<'_>) -> Option<String> {
+        self.collect.as_ref()?.key.as_ref().map_or(Some(String::new()), |template| self.name(template, sources))
+    }
+
     /// A name is shown wherever its run is, so it holds a secret field only if the template names that.
     fn name(&self, template: &Template, sources: Sources<'_>) -> Option<String> {
         let fields = self.sender().map(|sender| sender.secret_fields).filter(|fields| !fields.is_empty());

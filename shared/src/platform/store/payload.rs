@@ -14,7 +14,7 @@ use super::write::write_error;
 use super::{Store, item};
 use crate::base::clock::Timestamp;
 use crate::base::id::random_hex;
-use crate::records::Payload;
+use crate::records::{Key, Payload};
 use crate::{Error, Result};
 
 const MOST_INLINE_BYTES: usize = 100 << 10;
@@ -62,11 +62,15 @@ impl Store {
 
     /// Makes a payload's chunks last until `time`.
     pub async fn keep(&self, payload: &Payload, time: Timestamp) -> Result<()> {
-        let updates = payload.chunk_keys().into_iter().map(|key| {
+        self.keep_items(&payload.chunk_keys(), time).await
+    }
+
+    pub(super) async fn keep_items(&self, keys: &[Key], time: Timestamp) -> Result<()> {
+        let updates = keys.iter().map(|key| {
             self.client
                 .update_item()
                 .table_name(&self.table)
-                .set_key(Some(key_item(&key)))
+                .set_key(Some(key_item(key)))
                 .update_expression(format!("SET {EXPIRES} = :expires"))
                 .condition_expression(format!("attribute_exists({PARTITION})"))
                 .expression_attribute_values(":expires", item::expiry(time))

@@ -13,6 +13,7 @@ use crate::{Error, Result};
 
 const BATCH_KEYS: usize = 100;
 const BATCH_TRIES: u32 = 10;
+const PAGE: usize = 500;
 
 impl Store {
     pub async fn get<R: Record>(&self, key: &Key) -> Result<Option<Stored<R>>> {
@@ -52,6 +53,23 @@ impl Store {
             (even_expired || !item::is_expired(item, now)) && item::text_at(item, SORT) != excluded.as_ref()
         };
         self.query(query, |item| is_wanted(item).then(|| item::decode(item))).await?.into_iter().collect()
+    }
+
+    /// Goes through a range that may be too large to hold at once.
+    pub async fn each_page<R: Record, F: Future<Output = Result<()>>>(
+        &self,
+        range: Range,
+        mut take: impl FnMut(Vec<Stored<R>>) -> F,
+    ) -> Result<()> {
+        let mut after = None;
+        loop {
+            let page = self.range::<R>(range.clone().after(after).oldest(PAGE)).await?;
+            after = page.get(PAGE - 1).map(|last| last.key());
+            take(page).await?;
+            if after.is_none() {
+                return Ok(());
+            }
+        }
     }
 
     pub(super) async fn get_item(&self, key: &Key) -> Result<Option<Item>> {

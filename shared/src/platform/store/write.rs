@@ -82,7 +82,10 @@ impl Store {
         let key = Some(key_item(&write.key));
         let entry = TransactWriteItem::builder();
         let entry: Result<_, BuildError> = match write.action {
-            Action::Put(record, revision) => {
+            Action::Put(mut record, revision) => {
+                if let Some(work) = &mut record.work {
+                    work.due = work.handover(self.clock.now()).unwrap_or(work.due);
+                }
                 let put = Put::builder().table_name(&self.table).set_item(Some(encode(&write.key, *record, revision)?));
                 put.set_condition_expression(condition)
                     .set_expression_attribute_values(values)

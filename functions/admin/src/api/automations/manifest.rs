@@ -8,7 +8,7 @@ use hookgate_core::base::text::clip;
 use hookgate_core::config::Config;
 use hookgate_core::config::authority::Listings;
 use hookgate_core::payload::schema::Schema;
-use hookgate_core::records::automation::{Automation, Webhook, is_webhook};
+use hookgate_core::records::automation::{Automation, Webhook, is_webhook, schedule_of};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
@@ -83,7 +83,7 @@ pub fn check(manifest: &Map<String, Value>, has_handler: bool) -> Result<Option<
 
 /// Whether the automation has a webhook trigger that is not provisioned.
 pub fn is_pending(automation: &Automation) -> bool {
-    automation.webhook.is_none() && triggers(automation).any(is_webhook)
+    automation.webhook.is_none() && automation.triggers().any(is_webhook)
 }
 
 /// The manifest, with the gateway's own slug and hash in its trigger.
@@ -100,11 +100,7 @@ pub fn shown(automation: &Automation) -> Map<String, Value> {
 }
 
 pub fn warnings(automation: &Automation, config: &Config) -> Vec<String> {
-    let others =
-        triggers(automation).filter(|trigger| !is_webhook(trigger)).filter_map(|trigger| trigger["kind"].as_str());
-    let mut warnings: Vec<_> = others
-        .map(|kind| format!("the `{}` trigger is kept but does not fire; only a webhook does", clip(kind, 64)))
-        .collect();
+    let mut warnings = doubts_of_triggers(automation);
     let connections = automation.connections();
     if automation.manifest.get("connections").is_some_and(|listed| *listed != json!(connections) && !listed.is_null()) {
         warnings.push("`connections` must be a list of names; what else it holds has no effect".to_owned());
@@ -116,6 +112,35 @@ pub fn warnings(automation: &Automation, config: &Config) -> Vec<String> {
     }
     warnings.extend(doubts_of_tools(automation, config));
     warnings
+}
+
+/// Earlier releases kept all of these as any other key, so a manifest cannot be refused for them.
+fn doubts_of_triggers(automation: &Automation) -> Vec<String> {
+    const UNTIL: &str = "until a key with `manage` saves it";
+    let doubt = |(index, trigger): (usize, &Value)| match schedule_of(trigger) {
+        Some(Err(error)) => {
+            Some(format!("a cron trigger does not fire: {}", error.within(format_args!("triggers[{index}]"))))
+        }
+        Some(Ok(_)) => (!automation.saved_with_manage).then(|| format!("its `cron` trigger does not fire {UNTIL}")),
+        None if is_webhook(trigger) => None,
+        None => {
+            let kind = clip(trigger["kind"].as_str()?, 64);
+            Some(format!("the `{kind}` trigger is kept but does not fire; only `webhook` and `cron` do"))
+        }
+    };
+    let mut doubts: Vec<_> = automation.triggers().enumerate().filter_map(doubt).collect();
+    let given = |key| automation.manifest.get(key).filter(|value| !value.is_null());
+    match automation.on_failure().filter(|name| check_name(name, "").is_ok()) {
+        Some(_) if !automation.saved_with_manage => doubts.push(format!("`onFailure` is suspended {UNTIL}")),
+        None if given("onFailure").is_some() => {
+            doubts.push("`onFailure` has no effect: it must name an automation".to_owned())
+        }
+        _ => {}
+    }
+    if given("durable").is_some_and(|durable| !durable.is_boolean()) {
+        doubts.push("`durable` has no effect: it must be true or false".to_owned());
+    }
+    doubts
 }
 
 /// Earlier releases kept `tools` as any other key, so a manifest cannot be refused for it.
@@ -137,8 +162,4 @@ fn doubts_of_tools(automation: &Automation, config: &Config) -> Vec<String> {
         },
     };
     vec![doubt]
-}
-
-fn triggers(automation: &Automation) -> impl Iterator<Item = &Value> {
-    automation.manifest.get("triggers").and_then(Value::as_array).into_iter().flatten()
 }

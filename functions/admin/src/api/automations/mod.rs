@@ -20,7 +20,9 @@ use hookgate_core::flow::waiting::{self, Waited};
 use hookgate_core::records::api_key::Capability;
 use hookgate_core::records::automation::{Automation, HandlerState, ROUTE_PREFIX, Slug, Webhook};
 use hookgate_core::records::hook::Hook;
+use hookgate_core::records::job::Timed;
 use hookgate_core::records::run::RunStatus;
+use hookgate_core::records::timer::Timer;
 use hookgate_core::records::{Changes, Stored};
 use http::StatusCode;
 use serde::{Deserialize, Serialize};
@@ -55,7 +57,8 @@ pub fn routes() -> Routes {
 #[derive(Clone, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct AutomationFolder {
-    /// `automation.json`: `name`, `prompt`, `enabled`, `triggers`, `outputSchema`, `connections` and `tools`. Other keys are kept.
+    /// `automation.json`: `name`, `prompt`, `enabled`, `triggers`, `outputSchema`, `connections`, `tools`, `durable`
+    /// and `onFailure`. Other keys are kept.
     #[schema(value_type = Object)]
     manifest: Map<String, Value>,
     /// The text of `handler.js`.
@@ -74,6 +77,8 @@ struct AutomationView {
     pending: bool,
     webhook_id: Option<String>,
     url: Option<String>,
+    /// When a cron trigger next fires.
+    next_run_at: Option<Timestamp>,
     warnings: Vec<String>,
     created_at: Timestamp,
     updated_at: Timestamp,
@@ -88,8 +93,9 @@ struct Fired {
 }
 
 impl AutomationView {
-    fn new(automation: Automation, config: &Config, base: &BaseUrl) -> Self {
+    fn new(automation: Automation, config: &Config, base: &BaseUrl, now: Timestamp) -> Self {
         Self {
+            next_run_at: automation.schedules_in_force().iter().filter_map(|schedule| schedule.next_after(now)).min(),
             manifest: manifest::shown(&automation),
             enabled: automation.is_enabled(),
             pending: manifest::is_pending(&automation),
@@ -116,13 +122,15 @@ async fn list_automations(
     let mut all = admin.store.range::<Automation>(Automation::all(&caller.org)).await?;
     let config = admin.config(&caller.org).await?;
     all.sort_by_key(|automation| Reverse(automation.created_at));
-    Ok(Json(paging.slice(all.into_iter().map(|automation| AutomationView::new(automation.record, &config, &base)))?))
+    Ok(Json(paging.slice(
+        all.into_iter().map(|automation| AutomationView::new(automation.record, &config, &base, admin.clock.now())),
+    )?))
 }
 
 /// Create or replace an automation
 ///
 /// A trigger that names the current slug keeps the stored hash. A pending trigger gives up the slug.
-/// Bringing a slug and hash from another gateway needs `manage`. So do `connections` and `tools`, which a change without it suspends.
+/// Bringing a slug and hash from another gateway needs `manage`. So do `connections`, `tools`, cron triggers and `onFailure`, which a change without it suspends.
 #[utoipa::path(put, path = "/automations/{name}", security(("bearer" = ["author"])), request_body = AutomationFolder, responses(
     (status = 200, description = "The automation.", body = AutomationView),
     (status = 409, description = "The slug is taken or out of date, or the organization has 200 automations."),
@@ -169,9 +177,12 @@ async fn put_automation(
             (None, Some(imported)) => take_slug(&admin, &mut changes, &automation, imported).await?,
             _ => {}
         }
+        let owner = Timed::Automation(name.clone());
+        let timer = admin.store.get::<Timer>(&Timer::key_of(&caller.org, &owner)).await?;
+        changes.set_timer((&caller.org, owner), timer.as_ref(), automation.schedules_in_force(), now);
         changes.save(&automation, old.map(|old| old.revision));
         admin.commit(changes).await?;
-        Ok(Json(AutomationView::new(automation, &config, &base)))
+        Ok(Json(AutomationView::new(automation, &config, &base, admin.clock.now())))
     })
     .await
 }
@@ -186,7 +197,7 @@ async fn get_automation(
     base: BaseUrl,
 ) -> Answer<AutomationView> {
     let (automation, config) = (find_automation(&admin, &caller.org, &name).await?, admin.config(&caller.org).await?);
-    Ok(Json(AutomationView::new(automation.record, &config, &base)))
+    Ok(Json(AutomationView::new(automation.record, &config, &base, admin.clock.now())))
 }
 
 /// Delete an automation, with its slug and its state
@@ -202,6 +213,7 @@ async fn delete_automation(
         let mut changes = Changes::new();
         changes.delete(&automation);
         changes.remove(HandlerState::key_of(&caller.org, &name));
+        changes.remove(Timer::key_of(&caller.org, &Timed::Automation(name.clone())));
         if let Some(webhook) = &automation.webhook {
             changes.remove(Slug::key_of(&webhook.slug));
         }
@@ -216,7 +228,7 @@ async fn delete_automation(
 /// It runs even if it is disabled or has no webhook.
 #[utoipa::path(post, path = "/automations/{name}/run", security(("bearer" = ["manage"])), responses(
     (status = 200, description = "The run has finished.", body = Fired),
-    (status = 202, description = "The wait ended first, and the run goes on.", body = Fired),
+    (status = 202, description = "The run has parked or the wait ended first, and it goes on.", body = Fired),
     (status = 503, description = "It needs a model and none is configured, or a service is unavailable."),
 ))]
 async fn run_automation(

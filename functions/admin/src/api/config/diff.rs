@@ -31,9 +31,8 @@ enum ChangeKind {
 impl Change {
     /// Whether it may end an outage that runs wait for.
     pub fn bears_on_outages(&self) -> bool {
-        ["models", "agent.dailyTokenBudget", "agent.retryForSeconds", "agent.mcpServers"]
-            .iter()
-            .any(|place| self.path.starts_with(place))
+        let places = ["models", "agent.retryForSeconds", "agent.mcpServers"];
+        places.iter().any(|place| self.path.starts_with(place)) || self.path.ends_with(".dailyTokenBudget")
     }
 }
 

@@ -4,6 +4,7 @@ mod diff;
 mod endpoints;
 mod moves;
 mod preview;
+mod triggers;
 
 use axum::Json;
 use axum::extract::State;
@@ -89,7 +90,7 @@ async fn get_config(caller: Can<Manage>, State(admin): State<Admin>) -> Tagged<C
 
 /// Replace the config
 ///
-/// `********` keeps the stored secret. The webhooks that the config owns are made to match it.
+/// `********` keeps the stored secret. The webhooks that the config owns, its schedules and its subscriptions are made to match it.
 #[utoipa::path(put, path = "/config", security(("bearer" = ["manage"])), request_body = Config,
     params(ApplyOptions, ("If-Match" = Option<String>, Header, description = "The `ETag` of the config that was read.")),
     responses(
@@ -106,7 +107,7 @@ async fn put_config(
 ) -> Tagged<Applied> {
     let (org, sent) = (&caller.org, Config::from_value(&sent)?);
     let (source, is_real) = (options.source.unwrap_or_default(), options.dry_run != Some(true));
-    let (revision, mut applied) = until_settled(|| async {
+    let (revision, before, mut applied) = until_settled(|| async {
         let current = Current::read(&admin, org).await?;
         if header(&headers, "if-match").is_some_and(|wanted| !is_match(wanted, current.revision)) {
             return Err(ApiError::precondition_failed("the config has changed since it was read; read it again"));
@@ -125,12 +126,14 @@ async fn put_config(
         if is_real && (changed || takes_over) {
             revision = Some(admin.save_config(org, config.clone(), source, revision).await?);
         }
-        Ok((revision, Applied { changed: !changes.is_empty(), changes, warnings, config }))
+        Ok((revision, current.config, Applied { changed: !changes.is_empty(), changes, warnings, config }))
     })
     .await?;
     // Also when nothing changed: a repeat then finishes an apply that failed half way.
     if is_real {
         until_settled(|| endpoints::reconcile(&admin, org)).await?;
+        until_settled(|| triggers::reconcile(&admin, org)).await?;
+        triggers::wake_collections(&admin, org, &before, &applied.config).await?;
     }
     if is_real && applied.changes.iter().any(Change::bears_on_outages) {
         wake_delayed(&admin, org).await;

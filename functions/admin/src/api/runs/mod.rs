@@ -11,7 +11,6 @@ use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::platform::invoke::Invocation;
 use hookgate_core::records::Changes;
 use hookgate_core::records::input::Input;
-use hookgate_core::records::request::{Request, RequestStatus};
 use hookgate_core::records::run::{Run, RunStatus};
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -104,16 +103,8 @@ async fn cancel_run(caller: Can<Manage>, State(admin): State<Admin>, Named(id): 
         if run.status.is_finished() {
             return Err(ApiError::conflict("the run has already finished"));
         }
-        run.progress.cancel_requested = true;
         let mut changes = Changes::new();
-        if let Some(request) = &run.progress.waiting_for {
-            let mut request = admin.store.require::<Request>(&Request::key_of(&caller.org, request)).await?;
-            request.resolver = Some(caller.as_resolver());
-            changes = request.close(&admin, &mut run, RequestStatus::Cancelled).await?;
-        } else {
-            changes.update(&run);
-        }
-        changes.wake(&run.record);
+        admin.cancel(&mut changes, &mut run, Some(caller.as_resolver())).await?;
         admin.commit(changes).await?;
         if run.status == RunStatus::Queued {
             // Its message waits behind the chat's other runs, and a cancel should not.

@@ -127,8 +127,8 @@ async fn obstacle(admin: &Admin, run: &Run) -> Result<Option<&'static str>> {
         (run.progress.replayed_as.is_some(), "it was replayed, and the new run has taken its place"),
         (input.has_lost_bodies(), BODY_GONE),
         (
-            input.handler.is_some() && !run.origin.kind.resumes(),
-            "an automation's handler stores no steps, so it would repeat its effects; replay it if that is safe",
+            input.handler.is_some() && !run.resumes(),
+            "its automation is not `durable`, so its handler would repeat its effects; replay it if that is safe",
         ),
         (
             outcome.failure.as_ref().is_some_and(|failure| input.excuses(failure, outcome.response.as_ref())),

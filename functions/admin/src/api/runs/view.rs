@@ -4,6 +4,7 @@ use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::id::{ChatId, RequestId, RunId};
 use hookgate_core::config::Tier;
 use hookgate_core::platform::store::Store;
+use hookgate_core::records::chain::Chain;
 use hookgate_core::records::delay::Delay;
 use hookgate_core::records::delivery::Delivery;
 use hookgate_core::records::input::Input;
@@ -46,6 +47,14 @@ pub struct RunView {
     error_kind: Option<FailureKind>,
     /// The request that it waits for.
     request_id: Option<RequestId>,
+    /// What its handler waits for, in words, while that is a time, an event or another run.
+    sleeps_for: Option<String>,
+    /// How many arrivals were collected for it.
+    collected: Option<usize>,
+    /// Whether a newer arrival cancelled it. Its own are then in a later run.
+    superseded: bool,
+    /// Set if a run or an event caused it.
+    chain: Option<Chain>,
     /// Set while it waits out an outage.
     retry: Option<Retry>,
     /// How often it was resumed after failing.
@@ -97,7 +106,7 @@ impl From<Run> for RunView {
     fn from(run: Run) -> Self {
         let (finished_at, duration_ms) =
             run.outcome.as_ref().map(|ended| (ended.finished_at, ended.duration_ms)).unzip();
-        let resumed = run.resumptions();
+        let (resumed, superseded) = (run.resumptions(), run.is_superseded());
         let retry = run.asleep().cloned().map(|Delay { reason, since, until, tries, behind }| Retry {
             reason,
             since,
@@ -123,6 +132,10 @@ impl From<Run> for RunView {
             error,
             error_kind,
             request_id: run.progress.waiting_for,
+            sleeps_for: run.progress.sleeps_for,
+            collected: run.batch.map(|batch| batch.arrivals),
+            superseded,
+            chain: run.chain,
             retry,
             resumed,
             replayed_as: run.progress.replayed_as,

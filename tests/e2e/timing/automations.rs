@@ -1,0 +1,143 @@
+//! What a manifest adds: `durable`, cron triggers and `onFailure`; and automations that park or are invoked.
+
+use hookgate_core::base::clock::{HOUR, MINUTE};
+use hookgate_tests::*;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::{detail, pass_to, runs, seconds};
+use crate::automations::Hook;
+use crate::spine::handler;
+
+async fn save(client: &Client, name: &str, manifest: Value, function: &str) -> Value {
+    let folder = json!({"manifest": manifest, "handler": format!("export default {function}")});
+    client.api(Method::PUT, &format!("/automations/{name}")).json(&folder).await.expect(200)
+}
+
+async fn author_of(gate: &Gate) -> Client {
+    let key = gate.post("/keys", json!({"name": "bot", "capabilities": ["author"]})).await.expect(201);
+    gate.as_holder_of(key["key"].as_str().unwrap())
+}
+
+#[tokio::test]
+async fn the_caller_of_one_that_parks_gets_202_and_it_goes_on_with_no_effect_repeated() {
+    for durable in [false, true] {
+        let gate = Gate::frozen(json!({})).await;
+        let source =
+            "export default async ({ ctx, input }) => { await ctx.emit('before'); await ctx.sleep(60); return input }";
+        let hook = Hook::new(&gate, Some(source), json!({"durable": durable})).await;
+        let reply = hook.fire(&gate, "[1]").await.expect(202);
+        assert_eq!(reply, json!({"ok": true, "runId": reply["runId"], "status": "waiting"}));
+        hook.fire(&gate, "[2]").await.expect(202);
+        gate.advance(MINUTE).await;
+        assert_eq!(gate.finished(reply["runId"].as_str().unwrap()).await["output"], json!([1]));
+        assert_eq!((gate.list_of("/runs?status=completed", 2).await.len(), gate.list("/events").await.len()), (2, 2));
+    }
+}
+
+#[tokio::test]
+async fn only_a_durable_one_outlives_a_crash_and_can_be_resumed() {
+    for (durable, status, fetches) in [(false, "failed", 1), (true, "completed", 2)] {
+        let (gate, slow) = (Gate::start(json!({})).await, Receiver::start().await);
+        let source = format!(
+            "export default async ({{ ctx }}) => {{ await ctx.emit('once'); await ctx.fetch('{}') }}",
+            slow.url
+        );
+        let hook = Hook::new(&gate, Some(&source), json!({"durable": durable})).await;
+        slow.hold();
+        tokio::spawn(hook.fire(&gate, "").try_send());
+        slow.wait_for(1).await;
+        let gate = gate.restart().await;
+        slow.release();
+        let run = runs(&gate).await.remove(0);
+        assert_eq!((&run["status"], slow.count(), gate.list("/events").await.len()), (&json!(status), fetches, 1));
+        assert_eq!(gate.post("/runs/recover", json!({"since": 0})).await.expect(202)["skipped"], u8::from(!durable));
+    }
+}
+
+#[tokio::test]
+async fn a_loop_that_watches_the_clock_still_ends() {
+    let gate = Gate::start(json!({})).await;
+    save(&gate, "a", json!({}), "() => { const end = Date.now() + 20; while (Date.now() < end); return 1 }").await;
+    assert_eq!(gate.post("/automations/a/run", json!({})).await.expect(200)["output"], 1);
+}
+
+#[tokio::test]
+async fn invoke_gives_the_output_or_throws_the_error_and_a_caller_waits_for_it() {
+    let function = "({ ctx }) => Promise.all([2, 3, 0].map((n) => ctx.invoke('half', { n }).catch(String)))";
+    let gate = Gate::start(handler(function, json!({"syncResponse": true}))).await;
+    save(&gate, "half", json!({}), "({ input }) => { if (!input.n) throw new Error('zero'); return input.n / 2 }")
+        .await;
+    assert_eq!(
+        gate.hook("in", json!({})).await.expect(200),
+        json!([1, 1.5, "Error: Error: zero (handler.js, line 1)"])
+    );
+    let outer = Hook::new(&gate, Some(&format!("export default {function}")), json!({})).await;
+    assert_eq!(outer.fire(&gate, "").await.expect(200)["ok"], true);
+
+    save(&gate, "self", json!({}), "({ ctx }) => ctx.invoke('self')").await;
+    let failed = gate.post("/automations/self/run", json!({})).await.expect(200);
+    assert!(failed["error"].as_str().unwrap().contains("a depth of 8"), "{failed}");
+    assert_eq!(gate.list("/runs?hook=self").await.len(), 8);
+}
+
+#[tokio::test]
+async fn a_cron_trigger_and_on_failure_count_only_as_a_key_with_manage_saved_them() {
+    let gate = Gate::frozen(json!({})).await;
+    let (author, fails) = (author_of(&gate).await, "() => { throw new Error('no') }");
+    save(&gate, "page", json!({}), "({ input }) => input").await;
+    let manifest =
+        json!({"triggers": [{"kind": "cron", "expr": "30 * * * *", "tz": "Asia/Kolkata"}], "onFailure": "page"});
+    let hours = [(&author, fails, 0), (&gate, fails, 2), (&author, fails, 4), (&author, "() => { throw 2 }", 4)];
+    for (client, function, count) in hours {
+        let (saved, before) = (save(client, "job", manifest.clone(), function).await, runs(&gate).await.len());
+        let is_live = count > before;
+        assert_eq!(saved["nextRunAt"], json!(is_live.then_some(gate.now() + HOUR)));
+        assert_eq!(
+            saved["warnings"].to_string().matches("until a key with `manage`").count(),
+            if is_live { 0 } else { 2 }
+        );
+        pass_to(&gate, gate.now() + HOUR).await;
+        assert_eq!(runs(&gate).await.len(), count);
+    }
+    let all = runs(&gate).await;
+    assert_eq!(
+        detail(&gate, &all[1]).await["output"],
+        json!({"runId": all[0]["id"], "automation": "job", "error": all[0]["error"]})
+    );
+
+    for off in [json!({"enabled": false}), json!({"triggers": [{"kind": "cron", "expr": "0 0 30 2 *"}]})] {
+        save(&gate, "job", manifest.clone(), fails).await;
+        assert_eq!(save(&gate, "job", merged(manifest.clone(), off), fails).await["nextRunAt"], Value::Null);
+        pass_to(&gate, gate.now() + HOUR).await;
+    }
+    assert!(
+        gate.get("/automations/job").await["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("triggers[0].expr: `0 0 30 2 *` never fires")
+    );
+    save(&gate, "job", manifest, fails).await;
+    gate.api(Method::DELETE, "/automations/job").await.expect(204);
+    pass_to(&gate, gate.now() + HOUR).await;
+    assert_eq!(runs(&gate).await.len(), 4);
+}
+
+#[tokio::test]
+async fn failures_that_answer_one_another_come_to_an_end_that_is_on_record() {
+    let gate = Gate::frozen(json!({})).await;
+    save(&gate, "a", json!({"onFailure": "a"}), "() => { throw 1 }").await;
+    gate.post("/automations/a/run", json!({})).await.expect(200);
+    gate.advance(seconds(1)).await;
+    assert_eq!(gate.list("/runs?status=failed").await.len(), 8);
+    assert_eq!(gate.list("/refusals?hook=automation:a").await[0]["reason"], "on_failure");
+}
+
+#[tokio::test]
+async fn an_authors_handler_reaches_no_event_person_or_other_automation() {
+    let gate = Gate::start(json!({})).await;
+    let function = "({ ctx }) => Promise.all([ctx.waitForEvent('a'), ctx.ask('?'), ctx.invoke('a')].map((call) => call.catch(String)))";
+    save(&author_of(&gate).await, "a", json!({}), function).await;
+    let output = gate.post("/automations/a/run", json!({})).await.expect(200)["output"].to_string();
+    assert_eq!(output.matches("a key with `manage` has saved").count(), 3, "{output}");
+}
