@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use aws_sdk_dynamodb::types::ReturnValue;
+use futures::FutureExt;
 
 use super::item::{key_item, number};
 use super::table::EXPIRES;
@@ -46,7 +47,7 @@ impl Store {
                 .expression_attribute_values(":ends", number((now + window).0))
                 .expression_attribute_values(":expires", item::expiry(now + window))
                 .return_values(ReturnValue::AllNew);
-            match request.send().await.map_err(|error| write_error("UpdateItem", error)) {
+            match request.send().boxed().await.map_err(|error| write_error("UpdateItem", error)) {
                 Ok(reply) => {
                     let read = |name| reply.attributes().and_then(|item| item::number_at(item, name)).unwrap_or(0);
                     return Ok(Count { total: read(TOTAL), ends: Timestamp(read(ENDS)) });

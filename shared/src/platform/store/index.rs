@@ -5,6 +5,7 @@
 
 use std::collections::HashSet;
 
+use futures::FutureExt;
 use futures::future::try_join_all;
 
 use super::item::{Item, key_item, key_of, number, text};
@@ -121,6 +122,7 @@ impl Store {
             .expression_attribute_values(":nudges", number(overdue.nudges() + 1))
             .expression_attribute_values(":read", number(revision))
             .send()
+            .boxed()
             .await
             .map(drop)
             .map_err(|error| write_error("UpdateItem", error))

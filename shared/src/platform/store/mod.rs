@@ -3,6 +3,8 @@
 //! A record is stored whole, as compressed JSON, beside the few attributes that DynamoDB must
 //! see. Every write gives it a new random revision, and a conditional write names the one it
 //! read. The same code runs on AWS and on the embedded engine.
+//!
+//! Each call of the SDK is boxed: its future is tens of kilobytes, which every caller's would otherwise hold too.
 
 mod counter;
 mod index;

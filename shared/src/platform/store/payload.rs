@@ -6,6 +6,7 @@
 
 use std::time::Duration;
 
+use futures::FutureExt;
 use futures::future::try_join_all;
 
 use super::item::key_item;
@@ -37,7 +38,7 @@ impl Store {
         let expires_at = self.clock.now() + lifetime;
         let puts = payload.chunk_keys().into_iter().zip(compressed.chunks(CHUNK_BYTES)).map(|(key, chunk)| {
             let item = item::bare(&key, chunk.to_vec(), Some(expires_at));
-            self.client.put_item().table_name(&self.table).set_item(Some(item)).send()
+            self.client.put_item().table_name(&self.table).set_item(Some(item)).send().boxed()
         });
         try_join_all(puts).await.map_err(|error| Error::service("PutItem", error))?;
         Ok(payload)
@@ -75,6 +76,7 @@ impl Store {
                 .condition_expression(format!("attribute_exists({PARTITION})"))
                 .expression_attribute_values(":expires", item::expiry(time))
                 .send()
+                .boxed()
         });
         try_join_all(updates).await.map(drop).map_err(|error| write_error("UpdateItem", error))
     }

@@ -1,5 +1,7 @@
 //! One partition of the table or of an index, read page by page.
 
+use futures::FutureExt;
+
 use super::Store;
 use super::item::{Item, text};
 use super::table::{Index, PARTITION, SORT};
@@ -36,7 +38,7 @@ impl Store {
             .set_limit(i32::try_from(limit.saturating_add(1)).ok());
         let (mut picked, mut start) = (Vec::new(), None);
         loop {
-            let page = request.clone().set_exclusive_start_key(start).send().await;
+            let page = request.clone().set_exclusive_start_key(start).send().boxed().await;
             let page = page.map_err(|error| Error::service("Query", error))?;
             picked.extend(page.items().iter().filter_map(&pick).take(limit - picked.len()));
             start = page.last_evaluated_key;

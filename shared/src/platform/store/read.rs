@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use aws_sdk_dynamodb::types::KeysAndAttributes;
+use futures::FutureExt;
 
 use super::item::{Item, key_item, key_of};
 use super::query::Query;
@@ -74,7 +75,7 @@ impl Store {
 
     pub(super) async fn get_item(&self, key: &Key) -> Result<Option<Item>> {
         let request = self.client.get_item().table_name(&self.table).set_key(Some(key_item(key))).consistent_read(true);
-        Ok(request.send().await.map_err(|error| Error::service("GetItem", error))?.item)
+        Ok(request.send().boxed().await.map_err(|error| Error::service("GetItem", error))?.item)
     }
 
     async fn get_batch(&self, keys: &[Key]) -> Result<Vec<Item>> {
@@ -84,7 +85,7 @@ impl Store {
         let mut items = Vec::new();
         for round in 0..BATCH_TRIES {
             let request = self.client.batch_get_item().request_items(&self.table, wanted);
-            let reply = request.send().await.map_err(|error| Error::service("BatchGetItem", error))?;
+            let reply = request.send().boxed().await.map_err(|error| Error::service("BatchGetItem", error))?;
             items.extend(reply.responses.into_iter().flat_map(HashMap::into_values).flatten());
             match reply.unprocessed_keys.and_then(|mut tables| tables.remove(&self.table)) {
                 Some(rest) if !rest.keys.is_empty() => wanted = rest,

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use aws_sdk_dynamodb::error::{BuildError, ProvideErrorMetadata, SdkError};
 use aws_sdk_dynamodb::operation::transact_write_items::TransactWriteItemsError;
 use aws_sdk_dynamodb::types::{ConditionCheck, Delete, Put, TransactWriteItem};
+use futures::FutureExt;
 
 use super::item::{encode, key_item, number};
 use super::table::{EXPIRES, PARTITION, REVISION};
@@ -44,18 +45,18 @@ impl Store {
                 let request = request
                     .set_condition_expression(put.condition_expression.clone())
                     .set_expression_attribute_values(put.expression_attribute_values.clone());
-                request.send().await.map(drop).map_err(|error| plain_failure("PutItem", error))
+                request.send().boxed().await.map(drop).map_err(|error| plain_failure("PutItem", error))
             }
             [TransactWriteItem { delete: Some(delete), .. }] => {
                 let request = self.client.delete_item().table_name(&self.table).set_key(Some(delete.key.clone()));
                 let request = request
                     .set_condition_expression(delete.condition_expression.clone())
                     .set_expression_attribute_values(delete.expression_attribute_values.clone());
-                request.send().await.map(drop).map_err(|error| plain_failure("DeleteItem", error))
+                request.send().boxed().await.map(drop).map_err(|error| plain_failure("DeleteItem", error))
             }
             _ => {
                 let request = self.client.transact_write_items().set_transact_items(Some(writes.to_vec()));
-                request.send().await.map(drop).map_err(transaction_failure)
+                request.send().boxed().await.map(drop).map_err(transaction_failure)
             }
         }
     }
