@@ -26,7 +26,10 @@ pub async fn send(link: &Link<'_>, request: &Rendered, secrets: &[Secret]) -> Se
     if let Err(CallError::Unaddressed(why)) = reply {
         return Sent::nowhere(gateway, why);
     }
-    let sent = Sent::of(gateway, attempt, reply.ok());
+    let mut sent = Sent::of(gateway, attempt, reply.ok());
+    // Slack refuses with a 200, and a call may well be to Slack.
+    let body = sent.body();
+    sent.interpret(&body, body["ok"] != false || !body["error"].is_string());
     match sent.reply.as_ref().and_then(|reply| rate_limited_for(reply, gateway.clock.now())) {
         Some(wait) => {
             Sent { outcome: Outcome::Failed { status: sent.attempt.status, retry_after: Some(wait) }, ..sent }

@@ -210,3 +210,14 @@ async fn a_typed_hook_may_say_no_reply_unless_a_caller_waits_for_its_json() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_call_that_slack_refuses_with_a_200_is_not_delivered() {
+    let apps = Apps::start().await;
+    let slack = json!({"connections": {"slack": {"baseUrl": apps.url, "auth": {"bearer": Apps::TOKEN}}}});
+    let reply = json!({"connection": "slack", "path": "/chat.postMessage", "body": {"text": "{@result}"}});
+    let gate = Gate::start(merged(slack, super::handler("() => 'Hi.'", json!({"reply": reply})))).await;
+    let delivery = super::settled(&gate, gate.hook("in", json!({}))).await["deliveries"][0].take();
+    assert_eq!(delivery["status"], "dead");
+    assert_eq!(delivery["lastAttempt"]["error"], "the app did not answer ok: channel_not_found");
+}

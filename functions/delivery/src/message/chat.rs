@@ -5,9 +5,8 @@ use std::time::Duration;
 use hookgate_core::Gateway;
 use hookgate_core::base::json::name_of;
 use hookgate_core::base::secret::Secret;
-use hookgate_core::base::text::clip;
 use hookgate_core::config::ChannelConfig;
-use hookgate_core::platform::egress::{Outbound, wait_of};
+use hookgate_core::platform::egress::Outbound;
 use hookgate_core::provider::{App, Place};
 use http::Method;
 use serde_json::{Value, json};
@@ -15,7 +14,6 @@ use url::Url;
 
 use super::Message;
 use crate::attempt::{self, Sent};
-use crate::retry::Outcome;
 use crate::text::Part;
 
 const TIMEOUT: Duration = Duration::from_secs(15);
@@ -24,8 +22,6 @@ const REPLY_LIMIT: usize = 256 << 10;
 const SLACK_HOOKS: &str = "https://hooks.slack.com";
 /// How often a `response_url` may be used.
 const SLACK_RESPONSES: usize = 5;
-const SLACK_PASSING_ERRORS: [&str; 6] =
-    ["ratelimited", "rate_limited", "internal_error", "fatal_error", "service_unavailable", "request_timeout"];
 /// A quick answer can reach Discord before the acknowledgement has, and then finds no interaction.
 const DISCORD_SETTLING: Duration = Duration::from_secs(5);
 
@@ -38,7 +34,7 @@ pub async fn send(message: &Message<'_>, part: Option<&Part>, index: usize) -> O
         && let Some((request, secrets)) = to_interaction(channel, place, part, index)
     {
         let mut sent = attempt::send(gateway, request, &secrets).await;
-        let (status, body) = (sent.attempt.status, body_of(&sent));
+        let (status, body) = (sent.attempt.status, sent.body());
         if place.app == App::Discord && status == Some(404) && now.since(asked_at) < DISCORD_SETTLING {
             return Some(sent);
         }
@@ -46,7 +42,7 @@ pub async fn send(message: &Message<'_>, part: Option<&Part>, index: usize) -> O
             matches!(status, Some(401 | 404 | 410)) || body["error"] == "expired_url" || body["error"] == "used_url";
         if !has_lapsed || as_bot().is_none() {
             // A `response_url` may say `ok` in plain text.
-            interpret(&mut sent, &body, body["ok"] != false);
+            sent.interpret(&body, body["ok"] != false);
             return Some(sent.judged_as_api());
         }
     }
@@ -63,8 +59,8 @@ pub async fn send(message: &Message<'_>, part: Option<&Part>, index: usize) -> O
 /// The attempt, and the app's answer.
 pub async fn send_as_bot(gateway: &Gateway, app: App, request: Outbound, secrets: &[Secret]) -> (Sent, Value) {
     let mut sent = attempt::send(gateway, request, secrets).await;
-    let body = body_of(&sent);
-    interpret(&mut sent, &body, app == App::Discord || body["ok"] == true);
+    let body = sent.body();
+    sent.interpret(&body, app == App::Discord || body["ok"] == true);
     (sent.judged_as_api(), body)
 }
 
@@ -155,25 +151,4 @@ fn body(place: &Place, Part { text, has_marks }: &Part) -> Value {
     };
     body.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
     body
-}
-
-fn body_of(sent: &Sent) -> Value {
-    sent.reply.as_ref().and_then(|reply| serde_json::from_slice(&reply.body).ok()).unwrap_or_default()
-}
-
-/// Reads what the app says in its body, which can overrule its status.
-fn interpret(sent: &mut Sent, reply: &Value, is_ok: bool) {
-    let asked = reply["parameters"]["retry_after"].as_f64().or(reply["retry_after"].as_f64()).and_then(wait_of);
-    sent.outcome = match sent.outcome {
-        Outcome::Accepted if !is_ok => {
-            let error = reply["error"].as_str();
-            // The logged reply has lost its secrets, so words that are not in it held one.
-            let shown = error.filter(|error| sent.attempt.response.contains(error)).unwrap_or("no reason given");
-            sent.attempt.error = Some(format!("the app did not answer ok: {}", clip(shown, 100)));
-            let passing = error.is_none_or(|error| SLACK_PASSING_ERRORS.contains(&error));
-            if passing { Outcome::Failed { status: None, retry_after: None } } else { Outcome::Refused }
-        }
-        Outcome::Failed { status, retry_after } => Outcome::Failed { status, retry_after: retry_after.max(asked) },
-        outcome => outcome,
-    };
 }
