@@ -289,7 +289,7 @@ Resources:
     Type: AWS::Serverless::Function
     Properties:
       FunctionName: {"Fn::Sub": "${AWS::StackName}-delivery"}
-      Description: Fans out, signs, sends and retries, and sweeps for overdue work
+      Description: Fans out, signs, sends and retries; keeps the time, and sweeps for overdue work
       CodeUri: ../target/lambda/hookgate-delivery
       Role: {"Fn::GetAtt": [DeliveryRole, Arn]}
       MemorySize: 512
@@ -414,6 +414,10 @@ Resources:
                   - dynamodb:UpdateItem
                 Resource: {"Fn::GetAtt": [Table, Arn]}
               - Effect: Allow
+                Action: dynamodb:Query
+                Resource:
+                  - Fn::Sub: ${Table.Arn}/index/owned
+              - Effect: Allow
                 Action: sqs:SendMessage
                 Resource:
                   - Fn::GetAtt: [RunsQueue, Arn]
@@ -457,6 +461,8 @@ Resources:
             Statement:
               - Effect: Allow
                 Action:
+                  - dynamodb:BatchGetItem
+                  - dynamodb:DeleteItem
                   - dynamodb:GetItem
                   - dynamodb:PutItem
                   - dynamodb:Query
@@ -465,6 +471,7 @@ Resources:
               - Effect: Allow
                 Action: dynamodb:Query
                 Resource:
+                  - Fn::Sub: ${Table.Arn}/index/list
                   - Fn::Sub: ${Table.Arn}/index/work
               - Effect: Allow
                 Action: sqs:SendMessage

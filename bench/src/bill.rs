@@ -1,5 +1,7 @@
 //! What each flow asks of AWS, counted from the real functions' requests, and its price.
 
+use std::cell::RefCell;
+
 use hookgate_core::base::id::random_hex;
 use hookgate_tests::{Model, Say, TOKEN, github_push};
 use serde_json::{Value, json};
@@ -7,7 +9,7 @@ use serde_json::{Value, json};
 use crate::KB;
 use crate::cloud::{Cloud, Tally};
 use crate::function::http_event;
-use crate::report::{Budgets, table};
+use crate::report::{Budgets, percentile, table};
 
 /// The middle one by price counts, which leaves out first uses and the config's refresh.
 const REPEATS: usize = 9;
@@ -44,9 +46,11 @@ pub async fn measure(budgets: &mut Budgets) {
     for size in [1, 10] {
         flows.with_a_model(size).await;
     }
+    let acknowledgement = flows.collected().await;
     flows.row("An idle sweep", [0, 0], async || flows.cloud.sweep().await).await;
     budgets.at_most("Write units for a 1 KB event to one endpoint", event.units.write, 9.0, "");
     budgets.at_most("AWS bill for a million such events", total(&event), 9.0, " USD");
+    budgets.at_most("AWS calls before a collected acknowledgement", acknowledgement, 3.0, "");
 }
 
 impl Flows {
@@ -55,7 +59,8 @@ impl Flows {
         let fact = json!([{"content": "The user deploys on Fridays."}]);
         let answer = json!({"observations": fact, "propositions": fact, "topics": [{"name": "Deploys"}]});
         let (cloud, model) = (Cloud::start().await, Model::saying([Say::text(answer)]).await);
-        cloud.configure(json!({"models": model.config()})).await;
+        let digest = json!({"name": "digest", "action": "agent", "collect": {"cron": "0 0 1 1 *"}});
+        cloud.configure(json!({"models": model.config(), "webhooks": {"mappings": [digest]}})).await;
         for kind in ["one"].into_iter().chain(["ten"; 10]) {
             let endpoint = json!({"url": format!("{}/receiver", cloud.url), "events": [kind], "secret": TOKEN});
             cloud.api("POST", "/webhooks", &endpoint.to_string()).await;
@@ -71,6 +76,23 @@ impl Flows {
     async fn publish(&self, name: &str, kind: &str, bytes: usize, endpoints: usize) -> Tally {
         let body = format!(r#"{{"type":"{kind}","payload":{}}}"#, github_push(bytes));
         self.row(name, [0, endpoints], async || self.cloud.api("POST", "/events", &body).await).await
+    }
+
+    /// Gives the median of the AWS calls that an acknowledgement takes.
+    async fn collected(&self) -> f64 {
+        let (headers, calls) = (json!({"authorization": format!("Bearer {TOKEN}")}), RefCell::new(Vec::new()));
+        let event = http_event("POST", "/api/hooks/digest", headers, &github_push(KB));
+        let ten_then_run = async || {
+            for _ in 0..10 {
+                let before = self.cloud.calls();
+                self.cloud.inbound(&event).await;
+                calls.borrow_mut().push((self.cloud.calls() - before) as f64);
+                self.cloud.drain().await;
+            }
+            self.cloud.api("POST", "/hooks/digest/run", "{}").await
+        };
+        self.row("Ten arrivals of 1 KB, collected into one run", [1, 0], ten_then_run).await;
+        percentile(&calls.take(), 0.5)
     }
 
     /// The flows that go through `agent`, each on a new chat or user.

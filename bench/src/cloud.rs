@@ -116,6 +116,11 @@ impl Cloud {
         }
     }
 
+    /// The AWS calls that are in the tally so far.
+    pub fn calls(&self) -> usize {
+        self.services.tally().calls.values().sum()
+    }
+
     /// What was used since this was last asked.
     pub fn take_tally(&self) -> Tally {
         std::mem::take(&mut self.services.tally())

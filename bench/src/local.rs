@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use axum::Router;
 use bytes::Bytes;
 use futures::future::join_all;
+use futures::{StreamExt, stream};
 use hookgate_core::base::id::random_hex;
 use hookgate_tests::{Dev, Model, Say, clean_command, config, github_push, serve};
 use http::{Method, StatusCode};
@@ -19,6 +20,7 @@ use crate::report::{Budgets, mean, percentile, table};
 
 const CONNECTIONS: usize = 32;
 const EVENTS: usize = 2000;
+const COLLECTIONS: usize = 1000;
 const SYNC_CALLS: usize = 300;
 const TURNS: usize = 5;
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -84,6 +86,34 @@ pub async fn measure(budgets: &mut Budgets) {
         budgets.at_most(&what, mean(&tenfold.seconds) / mean(&plain.seconds), 10.0, "×");
     }
     budgets.at_most("`hookgate dev`: memory at ten times the backlog", backlog_growth().await, 1.25, "×");
+}
+
+/// Short runs and long ones take turns, as above.
+pub async fn collections(budgets: &mut Budgets) {
+    let (mut few, mut many) = (Vec::new(), Vec::new());
+    for _ in 0..3 {
+        for _ in 0..4 {
+            few.push(collection_seconds(COLLECTIONS).await);
+        }
+        many.push(collection_seconds(10 * COLLECTIONS).await);
+    }
+    table("`hookgate dev`: opening collections, and running them", &["Open at once", "Seconds"]);
+    println!("| {COLLECTIONS} | {:.2} |\n| {} | {:.2} |", mean(&few), 10 * COLLECTIONS, mean(&many));
+    budgets.at_most("`hookgate dev`: time at ten times the open collections", mean(&many) / mean(&few), 13.0, "×");
+}
+
+/// From the first of two arrivals for each key, until each key's run has called back.
+async fn collection_seconds(keys: usize) -> f64 {
+    let (counter, mut count) = watch::channel(0);
+    let url = serve(Router::new().fallback(async move |_: Bytes| counter.send_modify(|count| *count += 1))).await;
+    let collect = json!({"key": "{key}", "cron": "0 0 1 1 *"});
+    let hook = json!({"name": "in", "action": "agent", "collect": collect, "callbackUrl": url});
+    let ((dev, _folder), began) = (start(json!({"webhooks": {"mappings": [hook]}})).await, Instant::now());
+    let send = async |n: usize| drop(dev.hook("in", json!({"key": n % keys})).await.expect(202));
+    stream::iter(0..2 * keys).for_each_concurrent(CONNECTIONS, send).await;
+    while dev.post("/hooks/in/run", json!({})).await.expect(202)["more"] == true {}
+    reach(&mut count, keys).await;
+    began.elapsed().as_secs_f64()
 }
 
 impl Runs {

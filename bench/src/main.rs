@@ -27,6 +27,8 @@ enum Part {
     Bill,
     /// `hookgate dev`
     Local,
+    /// Many open collections, under `hookgate dev`
+    Collections,
 }
 
 #[derive(Parser)]
@@ -34,7 +36,7 @@ struct Arguments {
     /// A Python that has boto3
     #[arg(long)]
     python: PathBuf,
-    #[arg(default_values = ["lambda", "bill", "local"])]
+    #[arg(default_values = ["lambda", "bill", "local", "collections"])]
     parts: Vec<Part>,
 }
 
@@ -48,6 +50,7 @@ async fn main() -> ExitCode {
             Part::Lambda => lambda::measure(&arguments.python, &mut budgets).await,
             Part::Bill => bill::measure(&mut budgets).await,
             Part::Local => local::measure(&mut budgets).await,
+            Part::Collections => local::collections(&mut budgets).await,
         }
     }
     budgets.conclude()

@@ -17,6 +17,13 @@ export default async ({ ctx, input }) => {
   return ctx.agent("Review this pull request.", { data: await diff.text() });
 };
 """
+FOLLOWER = """
+export default async ({ ctx, input }) => {
+  await ctx.sleep(1);
+  await ctx.emit("burst.echo", input.output);
+  return [await ctx.waitForEvent("burst.echo"), await ctx.runs.last()];
+};
+"""
 
 
 def config(model: str, receiver: str) -> dict[str, Any]:
@@ -39,7 +46,14 @@ def config(model: str, receiver: str) -> dict[str, Any]:
     releases |= {"tools": [tool | {"maxCalls": 1, "requireApproval": True}]}
     releases |= {"approvals": {"channel": "telegram", "to": -100, "approvers": [APPROVER]}}
     clicks = {"name": "clicks", "provider": "telegram", "secret": TELEGRAM_SECRET, "events": []}
-    mappings = [pushes, github, review, releases, clicks]
+    counter = {"source": "export default ({ ctx }) => ctx.arrivals.map(({ body }) => body.n).sort()"}
+    burst = {"name": "burst", "action": "handler", "handler": counter, "collect": {"key": "{key}", "quietSeconds": 5}}
+    follower: dict[str, Any] = {"name": "follower", "subscribe": ["run.completed"], "when": "@.hook == 'burst'"}
+    follower |= {"action": "handler", "handler": {"source": FOLLOWER}, "callbackUrl": f"{receiver}/followed"}
+    tick = {"name": "tick", "schedule": {"cron": "* * * * *", "timezone": "Asia/Kolkata"}, "action": "handler"}
+    tick |= {"handler": {"source": "export default ({ input }) => input.scheduledAt"}}
+    tick |= {"callbackUrl": f"{receiver}/ticks"}
+    mappings = [pushes, github, review, releases, clicks, burst, follower, tick]
     issues = {"name": "issues", "url": f"{receiver}/issues", "events": ["github.*"]}
     balanced = {"provider": "openai", "model": "scripted", "baseUrl": model, "apiKey": MODEL_KEY}
     smart = balanced | {"model": "retired", "headers": {"api-key": MODEL_KEY}, "fallback": "balanced"}

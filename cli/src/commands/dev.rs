@@ -125,6 +125,6 @@ fn announce(address: SocketAddr, resumed: usize, made_key: Option<&Secret>) {
         say!("  key      export HOOKGATE_ADMIN_KEY={}", key.expose());
     }
     if resumed > 0 {
-        say!("  resumed  {resumed} unfinished runs, events and deliveries");
+        say!("  resumed  {resumed} unfinished runs, collections, events and deliveries");
     }
 }

@@ -2,22 +2,13 @@
 
 const STREAK = 3;
 
-/**
- * @typedef {object} Context
- * @property {(type: string, payload: unknown) => Promise<string>} emit
- * @property {{get(key: string): Promise<unknown>, set(key: string, value: unknown): Promise<void>}} state
- */
-
-/**
- * @param {{ctx: Context, input?: {service?: unknown, status?: unknown}, log: (line: string) => void}} fire
- * @returns {Promise<{summary: string}>}
- */
+/** @type {import("hookgate").Handler<{service?: unknown, status?: unknown} | undefined>} */
 export default async ({ ctx, input, log }) => {
   const service = input?.service;
   if (typeof service !== "string") return { summary: "ignored: the body names no service" };
 
   if (input?.status !== "failed") {
-    await ctx.state.set(service, undefined);
+    await ctx.state.delete(service);
     return { summary: `${service} is healthy` };
   }
 

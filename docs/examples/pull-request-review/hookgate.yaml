@@ -11,6 +11,7 @@ webhooks:
       secret: ${GITHUB_SECRET}
       events: [pull_request.opened, pull_request.ready_for_review, pull_request.synchronize]
       when: "@.pull_request.draft != true"
+      collect: { key: "{repository.full_name}#{pull_request.number}", quietSeconds: 60, use: latest, supersede: true }
       action: agent
       instructions: Read the pull request's diff, and review it. Say what could go wrong, briefly, and name the file for each problem.
       messageTemplate: "{pull_request.title}\n\n{pull_request.body || ''}"

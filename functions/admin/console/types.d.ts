@@ -32,6 +32,25 @@ interface Received {
   id: string;
 }
 
+interface Hook {
+  name: string;
+  action: string;
+  url?: string;
+  nextRunAt?: number;
+  schedule?: { cron: string; timezone?: string };
+  subscribe?: string[];
+  collect?: { quietSeconds?: number; maxWaitSeconds?: number };
+}
+
+interface Collection {
+  hook: string;
+  key: string;
+  arrivals: number;
+  firstAt: number;
+  runsAt: number;
+  behind: string | null;
+}
+
 interface Listed<T> {
   data: T[];
   nextCursor: string;
@@ -101,6 +120,10 @@ interface Run {
   errorKind: string | null;
   requestId: string | null;
   retry: { reason: string; nextAt: number | null; until: number; behind: string | null } | null;
+  sleepsFor: string | null;
+  collected: number | null;
+  superseded: boolean;
+  chain: { root: string; depth: number } | null;
   resumed: number;
   replayedAs: string | null;
 }
@@ -113,6 +136,8 @@ interface Recovered {
 }
 
 interface Arrival {
+  event: string | null;
+  receivedAt: number;
   deliveryId: string | null;
   headers: Record<string, string>;
   body: string | null;
@@ -244,6 +269,7 @@ interface Automation {
   enabled: boolean;
   pending: boolean;
   url: string | null;
+  nextRunAt: number | null;
   warnings: string[];
   updatedAt: number;
 }

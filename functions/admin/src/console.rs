@@ -79,6 +79,7 @@ const SCRIPTS: &[(&str, &str)] = embedded![
     "pages/event.js",
     "pages/events.js",
     "pages/hook-editor.js",
+    "pages/hooks.js",
     "pages/overview.js",
     "pages/refusals.js",
     "pages/run.js",

@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use hookgate_core::base::clock::Moment;
+use hookgate_core::base::clock::{Moment, Timestamp};
 use hookgate_core::flow::gateway::won;
 use hookgate_core::platform::queue::LONGEST_DELAY;
 use hookgate_core::records::delivery::{Delivery, DeliveryStatus};
@@ -15,10 +15,14 @@ use hookgate_core::{Gateway, Result};
 /// Time for an attempt that is due to end.
 const AFTER_ATTEMPT: Duration = Duration::from_secs(5);
 
+pub fn is_due(event: &Event, now: Timestamp) -> bool {
+    matches!(event.dropping, Some(Dropping::At(due)) if due.time <= now)
+}
+
 /// Stores an event that has been fanned out.
 pub async fn save(gateway: &Gateway, mut event: Stored<Event>) -> Result<()> {
     let (mut changes, now) = (Changes::new(), gateway.clock.now());
-    if let Some(Dropping::At(_)) = event.dropping {
+    if is_due(&event, now) {
         let deliveries = gateway.store.range::<Delivery>(Delivery::caused_by(&event.org, event.id.as_str())).await?;
         let pending = deliveries.iter().filter(|delivery| delivery.status == DeliveryStatus::Pending);
         match pending.map(|delivery| delivery.due).max() {

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use hookgate_core::Result;
-use hookgate_core::base::clock::Timestamp;
+use hookgate_core::base::clock::{Moment, Timestamp};
 use hookgate_core::base::id::{DeliveryId, EventId, OrgId};
 use hookgate_core::base::json;
 use hookgate_core::flow::gateway::won;
@@ -21,6 +21,7 @@ use hookgate_core::records::delivery::{DeadReason, Delivery, Target};
 use hookgate_core::records::directory::Audience;
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::{Dropping, Event};
+use hookgate_core::records::waiter::LONGEST_LOOK_BACK;
 use hookgate_core::records::{RETENTION, Record, Work};
 
 use crate::{Courier, dropping, subscribers, waiters};
@@ -43,15 +44,17 @@ impl Courier {
             tokio::try_join!(gateway.store.get::<Event>(&key), gateway.audience(org))?;
         let Some(mut event) = event else { return Ok(()) };
         if event.kept_until.is_some() {
-            let is_due = matches!(event.dropping, Some(Dropping::At(due)) if due.time <= gateway.clock.now());
+            let is_due = dropping::is_due(&event, gateway.clock.now());
             return if is_due { dropping::save(gateway, event).await } else { Ok(()) };
         }
 
         if listeners.subscribe_to(&event) {
-            Box::pin(subscribers::start(gateway, &event)).await?;
+            subscribers::start(gateway, &event).await?;
         }
         if listeners.may_await(&event) {
-            Box::pin(waiters::offer(gateway, &event)).await?;
+            waiters::offer(gateway, &event).await?;
+            // A handler has yet to read the payload, or to look back for it.
+            event.dropping = event.dropping.map(|_| Dropping::At(Moment::new(gateway.clock.now() + LONGEST_LOOK_BACK)));
         }
         let mut targets: Vec<&Endpoint> = endpoints
             .iter()

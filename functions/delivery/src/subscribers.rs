@@ -20,7 +20,7 @@ pub async fn start(gateway: &Gateway, event: &Event) -> Result<()> {
     };
     let wanting: Vec<_> = config.live_mappings().filter(is_wanted).collect();
     for mapping in wanting {
-        until_settled(|| Box::pin(start_one(gateway, &config, mapping, event, &payload))).await?;
+        until_settled(|| start_one(gateway, &config, mapping, event, &payload)).await?;
     }
     Ok(())
 }

@@ -10,6 +10,7 @@ use hookgate_core::base::clock::{HOUR, MINUTE, Timestamp};
 use hookgate_core::base::telemetry::Metric;
 use hookgate_core::flow::gateway::won;
 use hookgate_core::platform::store::{Overdue, work_of};
+use hookgate_core::records::job::Task;
 use hookgate_core::records::{Key, Work};
 use hookgate_core::{Gateway, Result};
 
@@ -49,7 +50,7 @@ pub async fn sweep(gateway: &Gateway) -> Result<usize> {
     Ok(resent)
 }
 
-/// Queues all unfinished work, for a process whose queue lives in memory. Returns how much there was.
+/// Queues all unfinished work, for a process whose queue lives in memory. Returns how much there was, timers apart.
 pub async fn resume(gateway: &Gateway) -> Result<usize> {
     const EVER: Timestamp = Timestamp(u64::MAX);
     let (keys, mut work) = (gateway.store.due_before(EVER, usize::MAX).await?, Vec::new());
@@ -58,10 +59,11 @@ pub async fn resume(gateway: &Gateway) -> Result<usize> {
     }
     // The index has the times that the sweep put off, and only the records have the order of arrival.
     work.sort_by_key(|work| work.due);
+    let timers = work.iter().filter(|work| matches!(work.job.task, Task::Fire { .. })).count();
     if let Err(error) = gateway.enqueue(work).await {
         tracing::warn!(%error, "some unfinished work is left to the sweep");
     }
-    Ok(keys.len())
+    Ok(keys.len() - timers)
 }
 
 async fn overdue(gateway: &Gateway, keys: &[Key], due_before: Timestamp) -> Result<Vec<Overdue>> {

@@ -44,7 +44,7 @@ impl Collector<'_> {
     pub async fn tend(self, id: &CollectionId, forced: Option<Moment>) -> Result<Vec<RunId>> {
         let mut runs = Vec::new();
         loop {
-            let Look { started, has_more } = until_settled(|| Box::pin(self.look(id, forced))).await?;
+            let Look { started, has_more } = until_settled(|| self.look(id, forced)).await?;
             runs.extend(started);
             if !has_more {
                 return Ok(runs);

@@ -50,7 +50,7 @@ impl Gateway {
             if now < due.time {
                 return self.enqueue(timer.work()).await;
             }
-            let schedules = Box::pin(self.add_fired(&mut changes, &timer, now)).await?;
+            let schedules = self.add_fired(&mut changes, &timer, now).await?;
             changes.replace_timer(Some(&timer), Timer::set(org, owner.clone(), schedules, now));
             self.commit(changes).await
         })

@@ -17,7 +17,7 @@ use crate::payload::filter::Filter;
 pub(crate) const WAITER: &str = "waiter#";
 /// By how much the list of events may lag, or one fan-out overtake another.
 pub const LAG: Duration = Duration::from_secs(5);
-const LONGEST_LOOK_BACK: Duration = Duration::from_secs(15 * 60);
+pub const LONGEST_LOOK_BACK: Duration = Duration::from_secs(15 * 60);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Waiter {

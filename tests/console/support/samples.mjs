@@ -20,6 +20,8 @@ export const MAPPINGS = [
     messageTemplate: "{pusher.name} pushed to {repository.full_name}",
   },
   { name: "billing", action: "emit", eventType: "{type}" },
+  { name: "morning", schedule: { cron: "0 9 * * 1-5", timezone: "Europe/Berlin" } },
+  { name: "invoices", subscribe: ["billing.*"], collect: { key: "{currency}", quietSeconds: 3600, maxArrivals: 3 } },
 ];
 
 /** Gives the route of each page, by a name for it. */
@@ -57,6 +59,7 @@ export async function fillWithSamples(gateway, peers) {
   await requestOf((await hook("agent", { message: "Deploy the release", name: "Release 2.4" })).runId);
 
   const lists = [
+    "hooks",
     "runs",
     "events",
     "deliveries",
@@ -71,6 +74,7 @@ export async function fillWithSamples(gateway, peers) {
     overview: "/",
     ...Object.fromEntries(lists.map((name) => [name, `/${name}`])),
     run: `/runs/${runId}`,
+    "collected-run": `/runs/${(await api("GET", "/runs?hook=invoices")).data[0].id}`,
     event: `/events/${event.eventId}`,
     delivery: `/deliveries/${dead.id}`,
     endpoint: `/endpoints/${crm.id}`,

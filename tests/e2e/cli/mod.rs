@@ -4,6 +4,7 @@ mod automations;
 mod configs;
 mod first_steps;
 mod following;
+mod hooks;
 mod records;
 mod recovering;
 mod send;

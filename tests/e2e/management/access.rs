@@ -43,8 +43,9 @@ async fn furnished_as(org: &str) -> (Gate, Value) {
     let (model, receiver) =
         (Model::saying([Say::Call("ask_user", json!({"question": "Go on?"}))]).await, Receiver::start().await);
     let whole = Gate::start(json!({})).await;
+    let hooks = crate::timing::collecting(json!({"quietSeconds": 60}), json!({}));
     let gate = holder(&whole, org, &["manage"]).await;
-    gate.api(Method::PUT, "/config").json(&config(json!({"models": model.config()}))).await.expect(200);
+    gate.api(Method::PUT, "/config").json(&config(merged(json!({"models": model.config()}), hooks))).await.expect(200);
     gate.post("/chats", json!({"id": "talk"})).await.expect(201);
     let media = gate.api(Method::POST, "/chats/talk/media").body("bytes").await.expect(201);
     let message = gate.post("/chats/talk/messages", json!({"content": "Hello"})).await.expect(201);
@@ -59,6 +60,7 @@ async fn furnished_as(org: &str) -> (Gate, Value) {
         "webhooks": gate.endpoint(json!({"url": receiver.url, "events": ["ping"]})).await,
         "events": gate.publish("ping", json!({})).await,
         "deliveries": gate.list_of("/deliveries", 1).await[0]["id"],
+        "hooks": "in",
         "chats": "talk",
         "media": media["id"],
         "runs": message["runId"],
@@ -133,6 +135,7 @@ async fn only_the_expected_routes_are_open_to_less_than_manage() {
             (["events" | "deliveries" | "runs" | "chats" | "requests" | "memory" | "overview", ..], true) => {
                 Some("read")
             }
+            (["hooks" | "collections"], true) => Some("read"),
             (["events"] | ["chats" | "memory", ..], false) => Some("send"),
             (["automations"] | ["automations", _] | ["automation-drafts", ..], _) => Some("author"),
             _ => Some("manage"),

@@ -24,7 +24,7 @@ async fn a_config_with_its_keywords_in_capitals_is_the_same_config() {
     let shouted = json!({
         "webhooks": {"memoryPreset": "GENERAL_CHAT", "mappings": [
             {"name": "pushes", "provider": "GITHUB", "secret": "a-secret", "action": "EMIT"},
-            {"name": "shop", "scheme": scheme, "secret": "a-secret"},
+            {"name": "shop", "collect": {"quietSeconds": 5, "use": "LATEST"}, "scheme": scheme, "secret": "a-secret"},
             {"name": "notes", "authMode": "BEARER", "action": "AGENT", "model": "SMART",
              "deliver": {"channel": "TELEGRAM", "to": "1"}},
         ]},

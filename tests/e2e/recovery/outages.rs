@@ -52,7 +52,7 @@ async fn it_fails_only_at_the_end_of_retry_for_seconds_and_a_waiting_caller_fail
     gate.idle().await;
     ask(&gate, json!({"chatId": "one"})).await.expect_saying(502, "429");
     for (wait, calls) in [(HOUR - MINUTE, 2), (MINUTE * 2, 3), (MINUTE * 28, 3)] {
-        gate.advance(wait).await;
+        crate::timing::pass_to(&gate, gate.now() + wait).await;
         assert_eq!((model.count(), &at_rest(&gate, &id).await["status"]), (calls, &json!("queued")));
     }
     gate.advance(MINUTE).await;

@@ -133,7 +133,7 @@ async fn what_would_repeat_an_effect_or_has_lost_its_input_is_skipped_with_its_r
     let automation = fired["runId"].as_str().unwrap().to_owned();
     let cases = [
         (old, "30 days"),
-        (automation, "stores no steps"),
+        (automation, "is not `durable`"),
         (lost, "keepBody"),
         (replayed, "replayed"),
         (excused, "passed on"),

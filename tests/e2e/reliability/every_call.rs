@@ -19,25 +19,32 @@ struct Ended {
     calls: usize,
 }
 
+/// The shards of an index are read together, and fail together, so the first stands for them all.
+fn counts(call: &Call) -> bool {
+    let request: serde_json::Value = serde_json::from_slice(&call.body).unwrap();
+    let shard = request["ExpressionAttributeValues"][":partition"]["S"].as_str().filter(|_| call.mentions("IndexName"));
+    shard.is_none_or(|shard| shard == "0" || shard.ends_with("#0"))
+}
+
 /// Runs the flow with `fault` at call number `at`. Like a provider, it repeats a request that got no 2xx.
 async fn play(flow: Flow, outside: &Outside, fault: Fault, at: usize, with_sweep: bool) -> Ended {
     let mut scene = Scene::new(flow, outside).await;
     let (tap, mut calls) = (scene.gate.tap.clone(), 0..);
-    tap.inject(move |_, _| if calls.next() == Some(at) { fault.clone() } else { Fault::None });
+    tap.inject(move |call, _| if counts(call) && calls.next() == Some(at) { fault.clone() } else { Fault::None });
     let request = tokio::spawn(scene.request("k").try_send());
     // A waiting caller whose run needs the clock to move only polls, and writes nothing.
     let is_recovery = matches!(flow, Flow::RunRecovery | Flow::DeliveryRecovery);
     let (mut made, mut reads_since_a_write) = (0, 0);
     while !request.is_finished() && !tap.has_crashed() && (is_recovery || reads_since_a_write < 8) {
         tokio::time::sleep(Duration::from_millis(5)).await;
-        for call in tap.take_calls() {
+        for call in tap.take_calls().into_iter().filter(counts) {
             (made, reads_since_a_write) = (made + 1, if call.is_write() { 0 } else { reads_since_a_write + 1 });
         }
     }
     let mut settled = scene.settle(with_sweep).await;
     let reply = if tap.has_crashed() && !request.is_finished() { None } else { request.await.unwrap() };
     let acknowledged = reply.is_some_and(|reply| reply.status < 300);
-    let calls = made + tap.take_calls().len();
+    let calls = made + tap.take_calls().into_iter().filter(counts).count();
     if !acknowledged && flow != Flow::Automation && settled {
         tap.heal();
         assert!(scene.request("k").await.status < 300);

@@ -40,7 +40,7 @@ pub enum Flow {
     Asking,
     /// A click approves that call.
     Click,
-    /// An arrival supersedes a sleeping run, and both are in the next. Their bodies are not kept.
+    /// An arrival supersedes a parked run, and both are in the next. Their bodies are not kept.
     Supersede,
     /// An arrival joins a digest that is full already.
     Digest,
@@ -158,10 +158,10 @@ impl<'a> Scene<'a> {
                 json!({"endpoints": [endpoint("flaky", "in.*")]}),
             ),
             Flow::Supersede => handler(
-                "({ ctx }) => ctx.arrivals.length == 2 || ctx.sleep(86400)",
+                "({ ctx }) => ctx.arrivals.length == 2 || ctx.ask('Go on?')",
                 json!({"collect": {"quietSeconds": 5, "supersede": true}, "keepBody": false}),
             ),
-            Flow::Digest => handler("() => 1", json!({"collect": {"cron": "20 * * * *", "maxArrivals": 1}})),
+            Flow::Digest => handler("() => 1", json!({"collect": {"cron": "*/2 * * * *", "maxArrivals": 1}})),
             Flow::Schedule => handler("() => 1", json!({"schedule": {"cron": "1 8 15 1 *"}})),
             Flow::Subscribe => {
                 handler("({ ctx, input }) => input && ctx.emit('a', false)", json!({"subscribe": ["a"]}))

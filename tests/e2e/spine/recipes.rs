@@ -1,5 +1,6 @@
 //! The folders in `docs/examples`, applied by the command line with nothing changed but their servers' addresses.
 
+use hookgate_core::base::clock::{DAY, MINUTE};
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
@@ -7,18 +8,20 @@ use super::{pull_request, settled, signed, slack_event};
 use crate::authority::buttons::{buttons, click_on};
 use crate::authority::{issue, ops_tools};
 use crate::inbound::providers::SECRET;
+use crate::timing::pass_to;
 
 async fn gate_with(recipe: &str, apps: &Apps, model: &Model) -> Gate {
     gate_given(recipe, apps, model, &[]).await
 }
 
 async fn gate_given(recipe: &str, apps: &Apps, model: &Model, variables: &[(&str, &str)]) -> Gate {
-    let (gate, folder) = (Gate::builder().unconfigured().await, tempfile::tempdir().unwrap());
+    let (gate, folder) = (Gate::builder().frozen_at(START).unconfigured().await, tempfile::tempdir().unwrap());
     for file in std::fs::read_dir(in_repository("docs/examples").join(recipe)).unwrap().map(Result::unwrap) {
         let text = std::fs::read_to_string(file.path())
             .unwrap()
             .replace("https://api.github.com", &apps.url)
-            .replace("slack: { ", &format!("slack: {{ baseUrl: \"{}\", ", apps.url))
+            .replace("https://slack.com/api", &apps.url)
+            .replace("{ botToken", &format!("{{ baseUrl: \"{}\", botToken", apps.url))
             .replace("provider: anthropic", &format!("provider: openai, baseUrl: \"{}\"", model.url));
         std::fs::write(folder.path().join(file.file_name()), text).unwrap();
     }
@@ -38,7 +41,7 @@ async fn gate_given(recipe: &str, apps: &Apps, model: &Model, variables: &[(&str
 }
 
 #[tokio::test]
-async fn a_pull_request_is_reviewed_on_its_diff_and_a_draft_or_a_clean_one_gets_no_comment() {
+async fn five_pushes_get_one_review_of_the_diff_and_a_draft_or_a_clean_one_gets_no_comment() {
     let (apps, model) = (
         Apps::start().await,
         Model::saying([
@@ -51,9 +54,17 @@ async fn a_pull_request_is_reviewed_on_its_diff_and_a_draft_or_a_clean_one_gets_
     let gate = gate_with("pull-request-review", &apps, &model).await;
     let open = |over: Value| signed(&gate, "review", "github", "pull_request", merged(pull_request(), over));
     assert_eq!(open(json!({"pull_request": {"draft": true}})).await.expect(200)["status"], "ignored");
-    for action in ["opened", "synchronize"] {
-        assert_eq!(settled(&gate, open(json!({"action": action}))).await["status"], "completed");
+    for pushes in [5, 1] {
+        for _ in 0..pushes {
+            open(json!({"action": "synchronize"})).await.expect(200);
+            gate.advance(MINUTE / 2).await;
+        }
+        gate.advance(MINUTE / 2).await;
     }
+    assert_eq!(
+        gate.list("/runs?status=completed").await.iter().map(|run| &run["collected"]).collect::<Vec<_>>(),
+        [1, 5]
+    );
     let [comment] = &apps.posts()[..] else { panic!("{:?}", apps.posts()) };
     assert_eq!(comment.path, "/repos/octo/site/issues/7/comments");
     assert_eq!(comment.json()["body"], "`upload.py` never stops, @\u{2060}ann.\n\n<!-- hookgate -->");
@@ -97,6 +108,73 @@ async fn a_public_issue_can_only_read_and_the_trusted_hook_restarts_its_own_serv
     assert_eq!(mcp.calls_with_arguments()[2..], [("restart".to_owned(), json!({"service": "checkout"}))]);
 }
 
+#[tokio::test]
+async fn two_hundred_alerts_make_one_diagnosis_that_is_routed_by_severity_and_a_restart_waits_for_a_click() {
+    let diagnoses = [("high", "db"), ("low", ""), ("high", "api")].map(|(severity, restart)| {
+        Say::text(json!({"severity": severity, "summary": "<!channel> Slow.", "restart": restart}))
+    });
+    let (apps, model, ops) = (Apps::start().await, Model::saying(diagnoses).await, Receiver::start().await);
+    let variables = [
+        ("OPS_URL", &*ops.url),
+        ("OPS_TOKEN", "an-ops-token"),
+        ("ALERTS_TOKEN", "its-own"),
+        ("ONCALL_CHANNEL", "CONCALL"),
+        ("ALERTS_CHANNEL", "CQUIET"),
+        ("OPS_APPROVER", "U1"),
+    ];
+    let gate = gate_given("alert-triage", &apps, &model, &variables).await;
+    let storm = async |count: usize| {
+        let alert = |n| json!({"labels": {"alertname": "Slow", "service": (["db", "api"][(n + 1) % 2])}});
+        let send =
+            |n| gate.unsigned("alerts").bearer("its-own").json(&json!({"status": "firing", "alerts": [alert(n)]}));
+        assert!(
+            futures::future::join_all((0..count).map(|n| send(n).into_future()))
+                .await
+                .iter()
+                .all(|reply| reply.status == 200)
+        );
+        let before = apps.posts().len();
+        gate.advance(MINUTE / 2).await;
+        apps.posts().split_off(before).into_iter().partition::<Vec<_>, _>(|post| post.json()["blocks"].is_null())
+    };
+    let click = async |post: &Received, button: usize| {
+        signed(&gate, "slack", "slack", "", click_on(post, "U1", &buttons(post)[button].1)).await.expect(200);
+        gate.idle().await;
+    };
+
+    let (said, asked) = storm(200).await;
+    assert_eq!(said[0].json(), json!({"channel": "CONCALL", "text": "200 alerts: &lt;!channel&gt; Slow."}));
+    assert!(model.asked()[0].prompt().contains(r#"{"kind":"Slow on db","count":100}"#));
+    assert_eq!((said.len(), model.count(), ops.count()), (1, 1, 0));
+    click(&asked[0], 0).await;
+    let (said, asked) = storm(1).await;
+    assert_eq!((&said[0].json()["channel"], asked.len()), (&json!("CQUIET"), 0));
+    click(&storm(1).await.1[0], 1).await;
+    assert_eq!(ops.received().iter().map(|call| &call.path).collect::<Vec<_>>(), ["/services/db/restart"]);
+    assert_eq!(gate.list("/runs?status=completed").await.len(), 5);
+}
+
+#[tokio::test]
+async fn yesterdays_events_are_posted_as_one_digest_at_nine() {
+    let (apps, model) = (Apps::start().await, Model::saying([Say::text("- **Two** new")]).await);
+    let gate = gate_given("daily-digest", &apps, &model, &[("DIGEST_CHANNEL", "C1")]).await;
+    let by_ann = |body| merged(body, json!({"sender": {"login": "ann"}}));
+    signed(&gate, "digest", "github", "pull_request", by_ann(pull_request())).await.expect(200);
+    signed(&gate, "digest", "github", "issues", by_ann(issue(json!("…")))).await.expect(200);
+    // The test's clock starts at 9:00 in Berlin.
+    pass_to(&gate, START + DAY - MINUTE).await;
+    assert_eq!(model.count(), 0);
+    pass_to(&gate, START + DAY).await;
+    pass_to(&gate, START + 2 * DAY).await;
+    let [post] = &apps.posts()[..] else { panic!("{:?}", apps.posts()) };
+    assert_eq!(json!([post.json()["channel"], post.json()["text"]]), json!(["C1", "• *Two* new"]));
+    let prompt = model.asked()[0].prompt();
+    assert!(
+        prompt.contains("pull_request.opened in octo/site by ann: Retry") && prompt.contains("issues.opened in"),
+        "{prompt}"
+    );
+}
+
 pub fn public_payloads() -> impl Iterator<Item = (String, Value)> {
     let folders = std::fs::read_dir(test_data("github-payloads")).unwrap().map(Result::unwrap);
     let files = folders.flat_map(|folder| {
@@ -117,7 +195,8 @@ async fn of_the_public_data_only_an_opened_pull_request_is_reviewed() {
         assert_eq!(signed(&gate, "review", "github", &event, &body).await.expect(200)["status"], "ignored");
         if event == "pull_request" {
             body["action"] = "opened".into();
-            settled(&gate, signed(&gate, "review", "github", &event, &body)).await;
+            signed(&gate, "review", "github", &event, &body).await.expect(200);
+            gate.advance(MINUTE).await;
             expected.push(body["pull_request"]["comments_url"].as_str().unwrap().replace("https://api.github.com", ""));
             assert!(model.asked().last().unwrap().prompt().contains(body["pull_request"]["title"].as_str().unwrap()));
         }

@@ -1,6 +1,7 @@
 //! What a manifest adds: `durable`, cron triggers and `onFailure`; and automations that park or are invoked.
 
 use hookgate_core::base::clock::{HOUR, MINUTE};
+use hookgate_core::records::automation::Automation;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};
@@ -140,4 +141,26 @@ async fn an_authors_handler_reaches_no_event_person_or_other_automation() {
     save(&author_of(&gate).await, "a", json!({}), function).await;
     let output = gate.post("/automations/a/run", json!({})).await.expect(200)["output"].to_string();
     assert_eq!(output.matches("a key with `manage` has saved").count(), 3, "{output}");
+}
+
+#[tokio::test]
+async fn a_cron_trigger_of_stored_format_1_stays_off_until_it_is_pushed_again() {
+    let gate = Gate::frozen(json!({})).await;
+    let manifest = json!({"triggers": [{"kind": "cron", "expr": "* * * * *"}, {"kind": "webhook", "pending": true}]});
+    let stored = json!({
+        "org": "default", "name": "old", "manifest": manifest, "handler": "export default () => 1", "webhook": null,
+        "created_at": 0, "updated_at": 0,
+    });
+    gate.gateway.write(|changes| changes.create(&serde_json::from_value::<Automation>(stored).unwrap())).await.unwrap();
+    let gate = gate.restart().await;
+    gate.configure(json!({})).await;
+    gate.post("/automations/old/provision", json!({})).await.expect(200);
+    pass_to(&gate, START + HOUR).await;
+    let shown = gate.get("/automations/old").await;
+    assert_eq!(json!([runs(&gate).await, shown["nextRunAt"]]), json!([[], null]));
+    assert_eq!(shown["warnings"], json!(["the `cron` trigger does not fire until a key with `manage` saves it"]));
+
+    save(&gate, "old", shown["manifest"].clone(), "() => 1").await;
+    gate.advance(MINUTE).await;
+    assert_eq!(runs(&gate).await.len(), 1);
 }

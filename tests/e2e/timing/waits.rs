@@ -4,7 +4,7 @@ use hookgate_core::base::clock::{DAY, days};
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
-use super::{pass_to, seconds};
+use super::{code, mappings, pass_to, seconds};
 use crate::spine::handler;
 
 struct Started {
@@ -260,4 +260,19 @@ async fn a_handler_reads_its_hooks_earlier_runs_and_the_other_spellings() {
     }
     let output = started.gate.finished(&started.gate.hook("in", json!({})).await.run_id()).await["output"].take();
     assert_eq!(json!([output["last"], output["completed"]]), json!([["failed", null, "Error: no", START], [2, 1]]));
+}
+
+#[tokio::test]
+async fn a_waiter_gets_the_payload_of_an_event_whose_body_is_not_kept() {
+    let hooks = json!([code("in", "async ({ ctx }) => (await ctx.waitForEvent('shy')).n", json!({})), {"name": "shy", "action": "emit", "keepBody": false}]);
+    let gate = Gate::frozen(mappings(hooks)).await;
+    let started = Started { run: gate.hook("in", json!({})).await.run_id(), gate };
+    started.gate.idle().await;
+    started.gate.hook("shy", json!({"n": 1})).await.expect(200);
+    assert_eq!(started.now().await["output"], 1);
+    started.after(900).await;
+    assert_eq!(
+        started.gate.get(&format!("/events/{}", started.gate.list("/events").await[0]["id"].as_str().unwrap())).await["payload"],
+        Value::Null
+    );
 }

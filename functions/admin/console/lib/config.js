@@ -36,5 +36,8 @@ export async function openConfig() {
   };
 }
 
-/** How a mapping checks its callers: `bearer`, `hmac`, `scheme` or a provider. @param {Values} mapping @returns {string} */
-export const senderOf = (mapping) => mapping.provider ?? (mapping.scheme ? "scheme" : (mapping.authMode ?? "bearer"));
+/** How a mapping checks its callers: `bearer`, `hmac`, `scheme`, a provider, or `none` if it has no URL. @param {Values} mapping @returns {string} */
+export const senderOf = (mapping) =>
+  mapping.schedule || mapping.subscribe
+    ? "none"
+    : (mapping.provider ?? (mapping.scheme ? "scheme" : (mapping.authMode ?? "bearer")));

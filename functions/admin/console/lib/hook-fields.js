@@ -9,7 +9,9 @@ const from =
   (values) =>
     senders.includes(values.sender);
 /** @param {Values} values */
-const isSigned = (values) => !["bearer", "hmac"].includes(values.sender);
+const isSigned = (values) => !["bearer", "hmac", "none"].includes(values.sender);
+/** @param {Values} values */
+const hasUrl = (values) => values.sender !== "none";
 /** @param {Values} values */
 const runs = (values) => values.action !== "emit";
 /** @param {Values} values */
@@ -107,8 +109,17 @@ export function hookFields(choices) {
             ["hmac", "HMAC-SHA256 in a header"],
             ["scheme", "A scheme of your own"],
             ...choices("Provider"),
+            ["none", "No URL: the clock or events start it"],
           ],
         },
+        {
+          name: "schedule",
+          label: "Schedule",
+          kind: "json",
+          when: from("none"),
+          placeholder: '{"cron": "0 9 * * 1-5", "timezone": "Europe/Berlin"}',
+        },
+        { name: "subscribe", label: "Started by events", kind: "list", when: from("none"), placeholder: "order.*" },
         {
           name: "token",
           label: "Its own token",
@@ -141,12 +152,17 @@ export function hookFields(choices) {
     {
       legend: "Filters and limits",
       fields: [
-        { name: "ignoresAll", label: "Ignore every event, and take only clicks on approvals", kind: "toggle" },
+        {
+          name: "ignoresAll",
+          label: "Ignore every event, and take only clicks on approvals",
+          kind: "toggle",
+          when: hasUrl,
+        },
         {
           name: "events",
           label: "Events",
           kind: "list",
-          when: (values) => !values.ignoresAll,
+          when: (values) => hasUrl(values) && !values.ignoresAll,
           placeholder: "push, issues.*",
           hint: "Others are ignored. Blank takes all.",
         },
@@ -154,18 +170,34 @@ export function hookFields(choices) {
         {
           name: "eventType",
           label: "Event type",
+          when: hasUrl,
           placeholder: "{type}",
           hint: "Where to find it, if not the provider's place.",
         },
-        { name: "deliveryId", label: "Delivery id", placeholder: "{id}", hint: "A repeat of it starts nothing." },
-        { name: "maxPayloadSize", label: "Largest body in bytes", kind: "number" },
-        { name: "rateLimit", label: "Requests a second", kind: "number" },
+        {
+          name: "deliveryId",
+          label: "Delivery id",
+          when: hasUrl,
+          placeholder: "{id}",
+          hint: "A repeat of it starts nothing.",
+        },
+        { name: "maxPayloadSize", label: "Largest body in bytes", kind: "number", when: hasUrl },
+        { name: "rateLimit", label: "Requests a second", kind: "number", when: hasUrl },
         { name: "dropsBody", label: "Drop each body when the work on it ends", kind: "toggle" },
       ],
     },
     {
       legend: "Run",
       fields: [
+        {
+          name: "collect",
+          label: "Collect",
+          kind: "json",
+          when: runs,
+          placeholder: '{"key": "{pull_request.id}", "quietSeconds": 60}',
+          hint: "Makes one run of several arrivals. Blank runs each at once.",
+        },
+        { name: "dailyTokenBudget", label: "Tokens a day", kind: "number", when: runs },
         { name: "model", label: "Model tier", options: orDefault("Tier"), when: runs },
         { name: "timeoutSeconds", label: "Timeout in seconds", kind: "number", when: runs },
         { name: "memoryPreset", label: "Memory preset", options: orDefault("MemoryPreset"), when: runs },
@@ -256,7 +288,7 @@ export function toMapping({ sender, ignoresAll, dropsBody, replies, ...values })
   };
   return {
     ...values,
-    provider: ["bearer", "hmac", "scheme"].includes(sender) ? undefined : sender,
+    provider: ["bearer", "hmac", "scheme", "none"].includes(sender) ? undefined : sender,
     authMode: sender === "hmac" ? sender : undefined,
     handler: values.handler && { source: values.handler },
     events: ignoresAll ? [] : values.events,

@@ -11,6 +11,7 @@ import { empty, heading, link } from "./ui.js";
 const PAGES = {
   "": "overview",
   search: "search",
+  hooks: "hooks",
   runs: "runs",
   "runs/:id": "run",
   events: "events",

@@ -9,6 +9,7 @@ const MOST_COUNTED = 20;
 /** The section, its name and the outline of its icon. */
 const MENU = [
   ["", "Overview", "M4 20V10m5.3 10V4m5.4 16v-7M20 20V8"],
+  ["hooks", "Hooks", "M21 12a9 9 0 1 1-18 0 9 9 0 0 1 18 0M12 7v5l3.5 2"],
   ["runs", "Runs", "M7 4.5v15l12-7.5z"],
   ["events", "Events", "M13 3 5 13.5h6L10 21l9-11h-6z"],
   ["deliveries", "Deliveries", "M21 3 10.5 13.5M21 3l-6.5 18-4-7.5L3 9.5z"],

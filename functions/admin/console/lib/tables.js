@@ -11,8 +11,13 @@ export const rowLink = (route, label, detail) => [link(route, label, "row-link")
 /** @param {Run[]} runs */
 export const runsTable = (runs) =>
   table(runs, {
-    Hook: (run) => rowLink(path`/runs/${run.id}`, run.hook, run.error ?? run.retry?.reason ?? run.name ?? run.event),
-    Status: (run) => badge(run.status),
+    Hook: (run) =>
+      rowLink(
+        path`/runs/${run.id}`,
+        run.hook,
+        run.error ?? run.retry?.reason ?? run.sleepsFor ?? run.name ?? run.event,
+      ),
+    Status: (run) => badge(run.superseded ? "superseded" : run.status),
     Tokens: (run) => run.durationMs != null && count(run.usage.inputTokens + run.usage.outputTokens),
     Took: (run) => run.durationMs != null && duration(run.durationMs),
     Received: (run) => time(run.createdAt),

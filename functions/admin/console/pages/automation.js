@@ -4,6 +4,7 @@ import { action, ask, askToDelete, copyable, revealOnce, toast } from "../lib/ac
 import { ApiError, get, ifVisible, path, send, withQuery } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { form } from "../lib/form.js";
+import { dateTime } from "../lib/format.js";
 import { automationBadge } from "../lib/tables.js";
 import { facts, go, heading, link, notice } from "../lib/ui.js";
 
@@ -18,6 +19,8 @@ const FIELDS = [
   },
   { name: "handler", label: "Handler", kind: "code", hint: "The text of handler.js, if the automation runs a script." },
   { name: "outputSchema", label: "Output schema", kind: "json", hint: "A JSON Schema that the result must match." },
+  { name: "durable", label: "Go on after a crash", kind: "toggle" },
+  { name: "onFailure", label: "After a failure, run", hint: "The name of another automation." },
 ];
 
 /** @type {Page} */
@@ -63,6 +66,7 @@ export default async function automationPage(visit) {
         action("Delete", remove, "danger"),
       ],
     }),
+    automation.nextRunAt && notice("info", `Its cron trigger next fires on ${dateTime(automation.nextRunAt)}.`),
     pending && notice("info", "It has no URL yet. Provisioning makes one, and a secret that is shown once."),
     automation.warnings.map((warning) => notice("warn", warning)),
     h(

@@ -9,6 +9,7 @@ const rows = (automations) =>
     Automation: ({ name, url }) => rowLink(path`/automations/${name}`, name, url),
     Status: automationBadge,
     Runs: ({ handler }) => (handler ? "A handler" : "A prompt"),
+    "Next run": ({ nextRunAt }) => nextRunAt && time(nextRunAt),
     Changed: ({ updatedAt }) => time(updatedAt),
   });
 

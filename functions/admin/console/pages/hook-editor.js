@@ -2,7 +2,7 @@
 
 import { action, askToDelete, copyable, toast } from "../lib/actions.js";
 import { ApiError, choices, withQuery } from "../lib/api.js";
-import { openConfig } from "../lib/config.js";
+import { openConfig, senderOf } from "../lib/config.js";
 import { h } from "../lib/dom.js";
 import { form } from "../lib/form.js";
 import { hookFields, toMapping, toValues } from "../lib/hook-fields.js";
@@ -44,7 +44,7 @@ export default async function hookEditor({ id, session }) {
   return [
     heading(id || "New hook", {
       back: ["/settings", "Webhooks"],
-      about: id && copyable(`${session.hooksUrl}/${id}`),
+      about: old && senderOf(old) !== "none" && copyable(`${session.hooksUrl}/${id}`),
       actions: id && [
         link(withQuery("/search", { q: id }), "Its traffic", "button"),
         action("Delete", remove, "danger"),

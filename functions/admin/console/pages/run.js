@@ -9,6 +9,7 @@ import { count, dateTime, dollars, duration, plural, prettyJson, words } from ".
 import { LIVE_MS, SETTLING_MS, deliveryStages, stage, trace } from "../lib/trace.js";
 import { badge, block, facts, folded, go, heading, link, mono, muted, notice, toneOf } from "../lib/ui.js";
 
+const MOST_ARRIVALS = 20;
 const MOST_EVENTS = 10;
 const MOST_DELIVERIES = 20;
 /** A run's last events are dated as they are stored, just after its end. */
@@ -21,7 +22,9 @@ export default async function runPage(visit) {
   const isMoving = run.finishedAt ? Date.now() - run.finishedAt < SETTLING_MS : !run.requestId;
   if (isMoving) visit.refreshIn(LIVE_MS);
   const [arrivals, outcome, deliveries, events] = await Promise.all([
-    run.moreArrivals ? get(path`/runs/${run.id}/arrivals`).then((page) => page.data) : run.arrivals,
+    run.arrivals.length || !run.moreArrivals
+      ? run.arrivals
+      : get(path`/runs/${run.id}/arrivals`, { limit: 1 }).then((page) => page.data),
     outcomeStage(visit, run),
     deliveryStages(visit, run.deliveries),
     eventStages(visit, run),
@@ -29,7 +32,7 @@ export default async function runPage(visit) {
   return [
     heading(run.name ?? run.hook, {
       back: ["/runs", "Runs"],
-      status: badge(run.status),
+      status: badge(run.superseded ? "superseded" : run.status),
       about: copyable(run.id),
       actions: visit.session.canManage && [
         run.retry && action("Try now", () => resume(visit), "primary"),
@@ -78,26 +81,47 @@ async function cancel(visit) {
 function requestStage(run, arrivals) {
   return stage(
     "info",
-    "Request accepted",
+    run.collected ? `${plural(run.collected, "arrival")} collected` : "Request accepted",
     dateTime(run.createdAt),
     facts({
       Hook: link(withQuery("/runs", { hook: run.hook }), run.hook),
       Event: run.event,
       "Delivery id": run.deliveryKey && mono(run.deliveryKey),
       Chat: link(withQuery("/runs", { chatId: run.chatId }), run.chatId, "id"),
+      "First cause": run.chain && link(withQuery("/search", { q: run.chain.root }), run.chain.root, "id"),
       "Replay of": run.replayOf && link(path`/runs/${run.replayOf}`, run.replayOf, "id"),
       "Replayed as": run.replayedAs && link(path`/runs/${run.replayedAs}`, run.replayedAs, "id"),
       Resumed: run.resumed > 0 && plural(run.resumed, "time"),
     }),
-    arrivals.map(({ headers, body }) => [
-      folded("Headers received", headers),
-      body === null ? muted("The body was dropped when the run ended.") : folded("Body received", body, !run.message),
-    ]),
+    (run.collected ?? arrivals.length) > 1
+      ? manyArrivals(run, arrivals)
+      : arrivals.map((one) => received(one, !run.message)),
     folded("Prompt", run.message, true),
     folded("Instructions", run.instructions),
     folded("Response schema", run.schema),
     folded("Metadata", run.metadata),
   );
+}
+
+/** @param {Arrival} arrival @param {boolean} isOpen */
+const received = ({ headers, body }, isOpen) => [
+  folded("Headers received", headers),
+  body === null ? muted("The body was dropped when the run ended.") : folded("Body received", body, isOpen),
+];
+
+/** @param {RunDetail} run @param {Arrival[]} arrivals */
+function manyArrivals(run, arrivals) {
+  const shown = arrivals.slice(0, MOST_ARRIVALS);
+  /** @param {Arrival} one @param {number} index */
+  const row = (one, index) =>
+    h(
+      "details",
+      {},
+      h("summary", {}, [`Arrival ${index + 1}`, one.event, dateTime(one.receivedAt)].filter(Boolean).join(" · ")),
+      received(one, true),
+    );
+  const hasMore = run.moreArrivals || shown.length < arrivals.length;
+  return [shown.map(row), hasMore && muted("All of them: ", mono(`hookgate runs arrivals ${run.id}`))];
 }
 
 /** @param {Usage} usage */
@@ -139,6 +163,7 @@ async function outcomeStage(visit, run) {
     const request = await get(path`/requests/${run.requestId}`);
     return stage("warn", request.title, badge("waiting"), approval(visit, request));
   }
+  if (run.sleepsFor) return stage("warn", "Asleep", badge("waiting"), `It waits for ${run.sleepsFor}.`);
   if (run.retry) {
     const { reason, nextAt, until, behind } = run.retry;
     const times = facts({

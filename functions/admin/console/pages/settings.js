@@ -66,7 +66,12 @@ export default async function settingsPage(visit) {
     await visit.refresh();
   };
   const hooks = table(webhooks.mappings, {
-    Hook: ({ name }) => rowLink(path`/settings/${name}`, name, `${hooksUrl}/${name}`),
+    Hook: (hook) =>
+      rowLink(
+        path`/settings/${hook.name}`,
+        hook.name,
+        senderOf(hook) === "none" ? "No URL" : `${hooksUrl}/${hook.name}`,
+      ),
     Action: ({ action }) => action,
     "Verified with": senderOf,
     Events: ({ events }) => (events ? mono(events.join(", ")) : "All"),

@@ -137,12 +137,12 @@ impl<'a> Host<'a> {
                 state::set(gateway, self.run, &key, value.as_deref()).await.map(|()| Value::Null)
             }
             Request::Runs(runs) => runs.before(gateway, self.run).await,
-            Request::Begin(begin) => Box::pin(self.waits.begin(gateway, self.calls, begin)).await.map(|wait| {
+            Request::Begin(begin) => self.waits.begin(gateway, self.calls, begin).await.map(|wait| {
                 answer.change = Some(Change::Begins(wait));
                 self.calls.into()
             }),
             Request::Wake => {
-                let Ended { call, at, summary, result } = Box::pin(self.waits.first_ended(gateway)).await?;
+                let Ended { call, at, summary, result } = self.waits.first_ended(gateway).await?;
                 (answer.summary, answer.change) = (summary, Some(Change::Ends { call: Some(call), at }));
                 result.map_err(Refused::Thrown)
             }

@@ -12,8 +12,8 @@ use hookgate_core::base::json;
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::payload::event_type::check_type;
 use hookgate_core::payload::filter::Filter;
-use hookgate_core::records::event::Event;
-use hookgate_core::records::run::{FailureKind, Run};
+use hookgate_core::records::event::{Dropping, Event};
+use hookgate_core::records::run::Run;
 use hookgate_core::records::waiter::Waiter;
 use hookgate_core::records::{Changes, Record};
 use hookgate_core::{Gateway, Invalid, Result};
@@ -96,12 +96,12 @@ impl<'a> Waits<'a> {
                     now.time + timeout_seconds.map_or(Ok(LONGEST), |seconds| span(&seconds, "timeoutSeconds"))?;
                 let (org, run, since) = (org.clone(), run.clone(), self.since);
                 let waiter = Waiter { org, run, call, kind, when, since, stored_at: now.time, until, due: now };
-                until_settled(|| Box::pin(listen(gateway, &waiter))).await?;
+                until_settled(|| listen(gateway, &waiter)).await?;
                 Wait::Event { kind: waiter.kind, until }
             }
             Begin::Invoke { name, input } => {
                 let id = RunId::derived(&[run.as_str(), &self.run.created.to_string(), &call.to_string()]);
-                until_settled(|| Box::pin(self.invoke(gateway, &name, &id, &input))).await?;
+                until_settled(|| self.invoke(gateway, &name, &id, &input)).await?;
                 Wait::Run { name, id }
             }
         })
@@ -113,15 +113,12 @@ impl<'a> Waits<'a> {
         for (call, wait) in &self.open {
             ended.extend(end_of(gateway, &current, *call, wait).await?);
         }
-        ended.into_iter().min_by_key(|ended| ended.at).ok_or_else(|| self.sleep(gateway.clock.now()))
+        ended.into_iter().min_by_key(|ended| ended.at).ok_or_else(|| self.sleep())
     }
 
-    fn sleep(&self, now: Timestamp) -> Stop {
+    fn sleep(&self) -> Stop {
         // Each of the others ends by a write that rouses the run.
         let times = self.open.values().filter_map(|wait| if let Wait::Time(time) = wait { Some(*time) } else { None });
-        if now >= self.run.last_moment() {
-            return Stop::failed(FailureKind::Timeout, "the handler has waited for too long");
-        }
         let reasons: Vec<_> = self.open.values().take(5).map(Wait::in_words).collect();
         Stop::Sleep(Sleep {
             reason: reasons.join(", or "),
@@ -181,12 +178,17 @@ async fn end_of(gateway: &Gateway, run: &Run, call: usize, wait: &Wait) -> Resul
             ended(Moment::start_of(*until), format!("no {kind} came in time"), Ok(Value::Null))
         }
         (Wait::Event { kind, .. }, Some(Some(id))) => {
-            match gateway.store.get::<Event>(&Event::key_of(&run.org, id)).await? {
+            let event = gateway.store.get::<Event>(&Event::key_of(&run.org, id)).await?;
+            match event.filter(|event| event.dropping != Some(Dropping::Done)) {
                 Some(event) => {
                     let payload = json::lossy(&gateway.store.load(&event.payload).await?);
                     ended(event.created, format!("{kind} came, as {id}"), Ok(payload))
                 }
-                None => ended(run.created, kind.clone(), Err(format!("the event {id} came, and is no longer stored"))),
+                None => ended(
+                    run.created,
+                    kind.clone(),
+                    Err(format!("the event {id} came, and its payload is no longer stored")),
+                ),
             }
         }
         (Wait::Run { name, id }, _) => match &gateway.store.get::<Run>(&Run::key_of(&run.org, id)).await? {

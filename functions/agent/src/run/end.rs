@@ -26,17 +26,22 @@ use crate::session::{Sleep, persistently};
 pub async fn store(gateway: &Gateway, lease: &Lease, run: Stored<Run>, input: &Input, ending: &Ending) -> Result<()> {
     let key = run.key();
     let attempt = async |run: Stored<Run>| {
-        if run.status != RunStatus::Running {
-            // An earlier try was stored, and only its reply was lost.
-            return Ok(());
+        let is_superseded = run.is_superseded();
+        // Otherwise an earlier try was stored, and only its reply was lost.
+        if run.status == RunStatus::Running {
+            let (changes, has_line) = changes(gateway, run, input, ending).await?;
+            lease.commit_and_leave(changes, has_line.unwrap_or(lease.has_line())).await?;
         }
-        let (changes, has_line) = Box::pin(changes(gateway, run, input, ending)).await?;
-        lease.commit_and_leave(changes, has_line.unwrap_or(lease.has_line())).await
+        Ok(is_superseded)
     };
-    if attempt(run).await.is_err() {
-        persistently(|| until_settled(|| async { attempt(gateway.store.require(&key).await?).await })).await?;
-    }
+    let is_superseded = match attempt(run).await {
+        Err(_) => {
+            persistently(|| until_settled(|| async { attempt(gateway.store.require(&key).await?).await })).await?
+        }
+        Ok(is_superseded) => is_superseded,
+    };
     match (&ending.pause, &ending.failure) {
+        _ if is_superseded => tracing::info!("run superseded"),
         (Some(Pause::Person(request)), _) => tracing::info!(waiting_for = %request.id, "run parked"),
         (Some(Pause::Sleep(_)), _) => tracing::info!("run asleep"),
         (Some(Pause::Start), _) => tracing::info!("run handed back for the next start"),
@@ -163,7 +168,7 @@ async fn finish(gateway: &Gateway, changes: &mut Changes, run: &mut Run, input: 
         run.due = now;
         changes.wake(run);
     }
-    Box::pin(sequel::add(gateway, changes, run, input)).await?;
+    sequel::add(gateway, changes, run, input).await?;
 
     let reply_id = post_reply(gateway, changes, run, ending, now).await?;
     let event = if ending.failure.is_none() { "run.completed" } else { "run.failed" };

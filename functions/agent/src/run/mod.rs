@@ -36,7 +36,7 @@ const CLOCKS_DIFFER: Duration = Duration::from_secs(1);
 
 #[tracing::instrument(name = "run", skip_all, fields(run_id = %id, %org))]
 pub async fn execute(gateway: &Gateway, org: &OrgId, id: &RunId) -> Result<Handled> {
-    let Some(run) = until_settled(|| Box::pin(ready(gateway, org, id))).await? else { return Ok(Handled::Done) };
+    let Some(run) = until_settled(|| ready(gateway, org, id)).await? else { return Ok(Handled::Done) };
     let key = run.key();
     let Some(mut lease) = take_chat(gateway, &run).await? else {
         // A line may keep the chat busy for longer than a message can keep coming back.
@@ -99,13 +99,13 @@ async fn execute_held(gateway: &Gateway, lease: &mut Lease, run: Stored<Run>) ->
     if standing == Standing::NoLine {
         lease.forget_line();
     }
-    let begun = if standing == Standing::Behind { None } else { Box::pin(begin::begin(gateway, lease, run)).await? };
+    let begun = if standing == Standing::Behind { None } else { begin::begin(gateway, lease, run).await? };
     let Some(begun) = begun else {
         lease.release().await;
         return Ok(());
     };
     let ending = lease.hold(Box::pin(work::work(gateway, lease, &begun))).await?;
-    Box::pin(end::store(gateway, lease, begun.run, &begun.input, &ending)).await
+    end::store(gateway, lease, begun.run, &begun.input, &ending).await
 }
 
 /// After trouble with the store, puts the run back in the queue so that it does not count as a crash.

@@ -118,10 +118,14 @@ pub fn warnings(automation: &Automation, config: &Config) -> Vec<String> {
 fn doubts_of_triggers(automation: &Automation) -> Vec<String> {
     const UNTIL: &str = "until a key with `manage` saves it";
     let doubt = |(index, trigger): (usize, &Value)| match schedule_of(trigger) {
-        Some(Err(error)) => {
-            Some(format!("a cron trigger does not fire: {}", error.within(format_args!("triggers[{index}]"))))
+        Some(Err(error)) => Some(format!(
+            "the `cron` trigger is kept but does not fire: {}",
+            error.within(format_args!("triggers[{index}]"))
+        )),
+        Some(Ok(_)) if !automation.saved_with_manage => Some(format!("the `cron` trigger does not fire {UNTIL}")),
+        Some(Ok(_)) => {
+            (!automation.is_enabled()).then(|| "the `cron` trigger does not fire while it is disabled".to_owned())
         }
-        Some(Ok(_)) => (!automation.saved_with_manage).then(|| format!("its `cron` trigger does not fire {UNTIL}")),
         None if is_webhook(trigger) => None,
         None => {
             let kind = clip(trigger["kind"].as_str()?, 64);
