@@ -19,7 +19,7 @@ webhooks:
         - { when: "@.severity == 'low'", connection: slack, path: /chat.postMessage, body: { channel: "${ALERTS_CHANNEL}", text: "{@output.text}" } }
 
     # A hook of its own, so that no diagnosis waits for a person.
-    - name: restart
+    - name: remedy
       subscribe: [run.completed]
       when: "@.hook == 'alerts' && @.output.restart"
       action: handler

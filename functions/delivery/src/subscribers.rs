@@ -34,7 +34,7 @@ async fn start_one(gateway: &Gateway, config: &Config, mapping: &Mapping, event:
         Ok(chain) => chain,
         Err(why) => {
             tracing::warn!(hook = mapping.name, why, "a chain of runs was stopped");
-            let detail = format!("{why}, so {} ({}) started nothing; replay it to go on", event.id, event.kind);
+            let detail = format!("{} started nothing, until it is replayed: {why}", event.id);
             gateway.refuse(&Refusal::new(org, &mapping.name, now, 508, "chain_limit", &detail)).await;
             return Ok(());
         }

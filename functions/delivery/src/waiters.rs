@@ -9,34 +9,28 @@ use hookgate_core::payload::filter::Subject;
 use hookgate_core::platform::store::Window;
 use hookgate_core::records::event::Event;
 use hookgate_core::records::run::Run;
-use hookgate_core::records::waiter::{LAG, Waiter};
-use hookgate_core::records::{Changes, Key, Record, Stored};
+use hookgate_core::records::waiter::Waiter;
+use hookgate_core::records::{Changes, Key, Payload, Record, Stored};
 use hookgate_core::{Gateway, Result};
 
 const ENDED_AT_ONCE: usize = 25;
 const PAGE: usize = 100;
 const MOST_PAGES: usize = 20;
+const MOST_BYTES: usize = 16 << 20;
 
-/// Gives `event` to all that wait for it.
+/// Ends each wait that `event` would end. One fan-out may overtake another, so the wait may get an earlier event.
 pub async fn offer(gateway: &Gateway, event: &Event) -> Result<()> {
-    let take = async |mut waiters: Vec<Stored<Waiter>>| {
-        waiters.retain(|waiter| waiter.wants(event));
-        if waiters.iter().any(|waiter| waiter.when.is_some()) {
-            let subject = subject_of(gateway, event).await?;
-            waiters.retain(|waiter| waiter.when.as_ref().is_none_or(|filter| subject.passes(filter)));
-        }
-        for waiters in waiters.chunks(ENDED_AT_ONCE) {
-            try_join_all(waiters.iter().map(|waiter| give(gateway, waiter, event))).await?;
-        }
-        Ok(())
+    let take = async |waiters: Vec<Stored<Waiter>>| {
+        let waiters: Vec<_> = waiters.iter().map(|stored| &stored.record).collect();
+        let waiters = takers(gateway, &waiters, event).await?;
+        let Some(since) = waiters.iter().map(|waiter| waiter.unseen_since(event.created.time)).min() else {
+            return Ok(());
+        };
+        let mut events = recent(gateway, waiters[0], since, event.created).await?;
+        events.push(event.clone());
+        give_earliest(gateway, waiters, &events).await.map(drop)
     };
     gateway.store.each_page(Waiter::all_for(&event.org, &event.kind), take).await
-}
-
-/// Fan-outs overtake one another, and a handler that waits in a loop must get its events in order.
-async fn give(gateway: &Gateway, waiter: &Waiter, event: &Event) -> Result<()> {
-    let earlier = earliest(gateway, waiter, waiter.unseen_since(event.created.time - LAG), event.created).await?;
-    end(gateway, waiter, Some(earlier.as_ref().unwrap_or(&event.id))).await
 }
 
 /// The waiter's own look for an event that no fan-out has brought it, after which it waits on or gives up.
@@ -48,11 +42,12 @@ pub async fn look_back(gateway: &Gateway, key: &Key, due: Moment) -> Result<()> 
     if now < due.time {
         return gateway.enqueue(waiter.work()).await;
     }
-    let (since, until) = waiter.stretch(now);
-    let found = earliest(gateway, &waiter, since, Moment::start_of(Timestamp(until.0 + 1))).await?;
-    let Some(time) = waiter.next_look(now).filter(|_| found.is_none()) else {
-        return end(gateway, &waiter, found.as_ref()).await;
-    };
+    let until = now.min(waiter.until);
+    let events = recent(gateway, &waiter, waiter.unseen_since(until), Moment::start_of(Timestamp(until.0 + 1))).await?;
+    if give_earliest(gateway, vec![&waiter], &events).await?.is_empty() {
+        return Ok(());
+    }
+    let Some(time) = waiter.next_look(now) else { return end(gateway, &waiter, None).await };
     waiter.due = Moment::new(time);
     let write = |changes: &mut Changes| {
         changes.update(&waiter);
@@ -61,29 +56,49 @@ pub async fn look_back(gateway: &Gateway, key: &Key, due: Moment) -> Result<()> 
     won(gateway.write(write).await).map(drop)
 }
 
-/// Of the latest events in a stretch, the first that `waiter` takes.
-async fn earliest(gateway: &Gateway, waiter: &Waiter, since: Timestamp, before: Moment) -> Result<Option<EventId>> {
+/// Of the latest events in a stretch, those of the waiter's type, oldest first.
+async fn recent(gateway: &Gateway, waiter: &Waiter, since: Timestamp, before: Moment) -> Result<Vec<Event>> {
     let mut window =
         Window { lists: vec![Event::list(&waiter.org)], owned: false, since, before: Some(before), limit: PAGE };
-    let mut found = None;
+    let (mut events, mut bytes) = (Vec::new(), 0);
     for _ in 0..MOST_PAGES {
         let page = gateway.store.page::<Event>(&window).await?;
-        for event in page.records.iter().filter(|event| waiter.wants(event)) {
-            match &waiter.when {
-                Some(filter) if !subject_of(gateway, event).await?.passes(filter) => {}
-                _ => found = Some(event.id.clone()),
-            }
+        for Stored { record: event, .. } in page.records.into_iter().filter(|event| event.kind == waiter.kind) {
+            bytes += if let Payload::Inline(text) = &event.payload { text.len() } else { 0 };
+            events.push(event);
         }
         window.before = page.next;
-        if page.next.is_none() {
+        if page.next.is_none() || bytes > MOST_BYTES {
             break;
         }
     }
-    Ok(found)
+    events.reverse();
+    Ok(events)
 }
 
-async fn subject_of(gateway: &Gateway, event: &Event) -> Result<Subject> {
-    Ok(Subject::new(json::lossy(&gateway.store.load(&event.payload).await?)))
+/// Ends each wait with the first of `events` that it takes, and gives the waiters that are left.
+async fn give_earliest<'a>(
+    gateway: &Gateway,
+    mut waiters: Vec<&'a Waiter>,
+    events: &[Event],
+) -> Result<Vec<&'a Waiter>> {
+    for event in events {
+        let takers = takers(gateway, &waiters, event).await?;
+        for takers in takers.chunks(ENDED_AT_ONCE) {
+            try_join_all(takers.iter().map(|waiter| end(gateway, waiter, Some(&event.id)))).await?;
+        }
+        waiters.retain(|waiter| !takers.iter().any(|taker| std::ptr::eq(*taker, *waiter)));
+    }
+    Ok(waiters)
+}
+
+async fn takers<'a>(gateway: &Gateway, waiters: &[&'a Waiter], event: &Event) -> Result<Vec<&'a Waiter>> {
+    let mut takers: Vec<_> = waiters.iter().copied().filter(|waiter| waiter.wants(event)).collect();
+    if takers.iter().any(|waiter| waiter.when.is_some()) {
+        let subject = Subject::new(json::lossy(&gateway.store.load(&event.payload).await?));
+        takers.retain(|waiter| waiter.when.as_ref().is_none_or(|filter| subject.passes(filter)));
+    }
+    Ok(takers)
 }
 
 async fn end(gateway: &Gateway, waiter: &Waiter, event: Option<&EventId>) -> Result<()> {

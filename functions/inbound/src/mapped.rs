@@ -72,7 +72,13 @@ pub async fn receive(call: Call<'_>, mapping: &Mapping, body: axum::body::Body) 
     let (hook, ack) = (Hook::of_mapping(call.config, mapping, sources), mapping.provider.map(|_| ack));
     match mapping.collection_key(sources) {
         Some(key) => accept::collected(&call, hook, &key, arrival, ack).await,
-        None => accept::run(&call, hook, arrival, ack).await,
+        None => {
+            if mapping.collect.is_some() {
+                let why = "a call did not fill collect.key, so it ran alone";
+                call.refusals.keep(call.gateway, call.org, call.hook, StatusCode::ACCEPTED, "not_collected", why).await;
+            }
+            accept::run(&call, hook, arrival, ack).await
+        }
     }
 }
 

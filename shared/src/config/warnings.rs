@@ -6,7 +6,7 @@ use super::tools::Permits;
 use super::{Approvals, Auth, Call, Config, HookAction, Mapping, ModelProvider};
 use crate::base::json::{self, name_of};
 use crate::base::text::clip;
-use crate::payload::event_type::any_covers;
+use crate::payload::event_type::{OWN_TYPES, any_covers};
 use crate::payload::template::{JsonTemplate, Template};
 use crate::provider::{App, COMMENT_MARK, Provider};
 
@@ -103,6 +103,10 @@ impl Mapping {
             }));
         }
         doubts.extend(config.unheard(self.approvals.as_ref()));
+        doubts.extend(self.subscribe.iter().flatten().filter_map(|kind| {
+            let like = OWN_TYPES.iter().find(|own| !kind.ends_with('*') && strsim::levenshtein(own, kind) == 1)?;
+            Some(format!("subscribes to {kind}, which the gateway never publishes; did you mean {like}?"))
+        }));
         let rules = [
             (
                 self.starts_runs() && self.tools.is_none() && !config.agent.mcp_servers.is_empty(),
@@ -130,6 +134,10 @@ impl Mapping {
             (
                 self.provider == Some(Provider::Discord) && self.collect.is_some(),
                 "collects Discord's interactions, and answers only the last of each run; remove `collect`",
+            ),
+            (
+                self.collect.iter().flat_map(|collect| &collect.key).any(|key| !key.has_placeholders()),
+                "has a collect.key with no {placeholder}, so all its arrivals share one collection; write it as \"{a.b}\"",
             ),
             (
                 self.when.is_none() && self.starts_runs() && self.subscribes_to("run.completed"),

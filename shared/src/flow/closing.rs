@@ -11,6 +11,7 @@ use super::gateway::{Gateway, until_settled};
 use crate::base::clock::{MINUTE, Moment, Timestamp};
 use crate::base::id::{CollectionId, OrgId, RunId};
 use crate::config::{Collect, Config, HookAction, MOST_ARRIVALS};
+use crate::platform::queue::LONGEST_DELAY;
 use crate::records::collected::{Collected, Entry, Keeping, Ticket};
 use crate::records::collection::{Collection, MOST_NEIGHBOURS, Next, Shelf};
 use crate::records::hook::Hook;
@@ -73,24 +74,28 @@ impl Collector<'_> {
         let (Self { gateway, org, hook }, now) = (self, self.gateway.clock.now());
         let (key, tickets) =
             (Collection::key_of(org, hook, id), Ticket::range(org, hook, Some(id)).oldest(TICKETS_AT_ONCE));
-        let (stored, tickets) =
+        let (stored, mut tickets) =
             tokio::try_join!(gateway.store.get::<Collection>(&key), gateway.store.range::<Ticket>(tickets))?;
         let (mut collection, read) = match (stored, tickets.first()) {
             (Some(stored), _) => (stored.record, Some(stored.revision)),
             (None, Some(ticket)) => (Collection::opened_by(ticket), None),
             (None, None) => return Ok(Look::default()),
         };
-        let (mut changes, before) = (Changes::new(), (collection.count(), collection.earlier.is_some()));
+        let config = gateway.config_since(org, tickets.last().map_or(now, |ticket| ticket.entry.at.time)).await?;
+        let (rule, mut changes) = (rule_of(&config, hook), Changes::new());
+        let mut look = Look { started: None, has_more: tickets.len() == TICKETS_AT_ONCE };
+        // A backlog stays in its tickets, since the collection is one item.
+        if collection.is_full(&rule) {
+            (tickets, look.has_more) = (Vec::new(), true);
+        }
+        let had_earlier = collection.earlier.is_some();
         for ticket in &tickets {
             changes.delete(ticket);
             collection.add(ticket.record.clone());
         }
-        let config = gateway.config_since(org, tickets.last().map_or(now, |ticket| ticket.entry.at.time)).await?;
-        let rule = rule_of(&config, hook);
         let is_busy =
             self.settle_earlier(&mut changes, &mut collection, rule.supersedes() && !tickets.is_empty()).await?;
 
-        let mut look = Look { started: None, has_more: tickets.len() == TICKETS_AT_ONCE };
         let is_forced = forced.is_some_and(|until| collection.first <= until);
         let time = match collection.next(&rule, now) {
             Next::Rest => now,
@@ -109,8 +114,7 @@ impl Collector<'_> {
                 now
             }
         };
-        let has_changed =
-            !tickets.is_empty() || look.has_more || before != (collection.count(), collection.earlier.is_some());
+        let has_changed = !changes.is_empty() || had_earlier != collection.earlier.is_some();
         save(&mut changes, collection, read, (time, now), has_changed);
         gateway.commit(changes).await.map(|()| look)
     }
@@ -203,9 +207,12 @@ fn save(
     (time, now): (Timestamp, Timestamp),
     has_changed: bool,
 ) {
-    let needs_alarm = collection.count() > 0 && !(now + CLOCKS_DIFFER..=time).contains(&collection.due.time);
+    let is_set = (now + CLOCKS_DIFFER..=time).contains(&collection.due.time);
+    // A write would take it from the sweep, which may not have handed it over yet.
+    let is_near = has_changed && collection.is_far && collection.due.time.since(now) <= LONGEST_DELAY;
+    let needs_alarm = collection.count() > 0 && (!is_set || is_near);
     if needs_alarm || collection.count() == 0 {
-        collection.due = Moment::new(time);
+        (collection.due, collection.is_far) = (Moment::new(time), time.since(now) > LONGEST_DELAY);
         changes.wake(&collection);
     }
     match read {

@@ -92,6 +92,10 @@ impl Gateway {
             Some(automation) if !automation.is_enabled() => {
                 return Ok(Err(format!("the automation `{name}` is disabled")));
             }
+            // It would be told what its caller knows, and choose what that acts on.
+            Some(automation) if !automation.saved_with_manage => {
+                return Ok(Err(format!("the automation `{name}` must first be saved by a key with `manage`")));
+            }
             Some(automation) => automation,
         };
         let chain = match self.lengthen(changes, &cause.org, &cause.chain()).await? {

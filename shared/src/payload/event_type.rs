@@ -45,6 +45,8 @@ pub fn check_patterns(patterns: &[String], field: &str) -> Result<(), Invalid> {
     Invalid::if_over(patterns.len(), 200, "types", field)?;
     let mut named = patterns.iter().enumerate().filter(|(_, pattern)| *pattern != "*");
     named.try_for_each(|(index, pattern)| {
-        check_type(pattern.strip_suffix('*').unwrap_or(pattern), &format!("{field}[{index}]"))
+        let (start, field) = (pattern.strip_suffix('*').unwrap_or(pattern), format!("{field}[{index}]"));
+        Invalid::unless(!start.contains('*'), &field, "may have a `*` only at its end, as in order.*")?;
+        check_type(start, &field)
     })
 }

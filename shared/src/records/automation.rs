@@ -44,7 +44,11 @@ pub fn schedule_of(trigger: &Value) -> Option<Result<Schedule, Invalid>> {
     let text = |key| Some(&trigger[key]).filter(|value| !value.is_null()).map(|value| json::text(value).to_string());
     let schedule = Schedule { cron: text("expr").unwrap_or_default(), timezone: text("tz").or(text("timezone")) };
     let in_own_words = |error: Invalid| Invalid::new(if error.field == "cron" { "expr" } else { "tz" }, error.message);
-    is_of_kind(trigger, "cron").then(|| schedule.check().map(|()| schedule).map_err(in_own_words))
+    let checked = || {
+        Invalid::unless(text("expr").is_some(), "expr", "is required, with five fields of cron")?;
+        schedule.check().map(|()| schedule).map_err(in_own_words)
+    };
+    is_of_kind(trigger, "cron").then(checked)
 }
 
 fn is_of_kind(trigger: &Value, wanted: &str) -> bool {

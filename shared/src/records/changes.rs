@@ -36,8 +36,8 @@ pub(crate) struct Write {
     pub expect: Expect,
 }
 
-/// Built up, then handed to `Gateway::commit`. At most 100 writes, each
-/// to another record.
+/// Built up, then handed to `Gateway::commit`. At most 100 writes. A transaction takes one for each record, so a record
+/// that is written twice gets the later.
 #[derive(Default)]
 #[must_use = "changes do nothing until they are committed"]
 pub struct Changes {
@@ -146,7 +146,9 @@ impl Changes {
             listing: record.listing(),
         };
         let action = Action::Put(Box::new(written), revision);
-        self.writes.push(Write { key: record.key(), action, expect });
+        let key = record.key();
+        self.writes.retain(|earlier| earlier.key != key);
+        self.writes.push(Write { key, action, expect });
         revision
     }
 }

@@ -38,6 +38,8 @@ pub struct Collection {
     pub earlier: Option<Earlier>,
     /// When it is next looked at.
     pub due: Moment,
+    /// That was too far ahead for the queue, so its alarm was left to the sweep.
+    pub is_far: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -89,7 +91,7 @@ impl Collection {
     pub fn opened_by(ticket: &Ticket) -> Self {
         let (Ticket { org, hook, collection: id, label, .. }, at) = (ticket.clone(), ticket.entry.at);
         let (entries, shelved, chain, earlier) = Default::default();
-        Self { org, hook, id, label, entries, shelved, first: at, last: at, chain, earlier, due: at }
+        Self { org, hook, id, label, entries, shelved, first: at, last: at, chain, earlier, due: at, is_far: false }
     }
 
     /// Those that count against the same limit.
@@ -116,8 +118,12 @@ impl Collection {
         rule.time_for(self.first.time, self.last.time)
     }
 
+    pub fn is_full(&self, rule: &Collect) -> bool {
+        self.full_at(rule).is_some()
+    }
+
     pub fn next(&self, rule: &Collect, now: Timestamp) -> Next {
-        let (time, is_full) = (self.time(rule), self.full_at(rule).is_some());
+        let (time, is_full) = (self.time(rule), self.is_full(rule));
         match () {
             () if self.count() == 0 => Next::Rest,
             () if time <= now && !is_full && self.shelved == 0 => Next::Run,
@@ -141,7 +147,7 @@ impl Collection {
     /// Gives up the arrivals of `run`: those of its first `shelf`, or else its own oldest.
     pub fn take(&mut self, rule: &Collect, shelf: Option<Shelf>, run: RunId) -> Vec<Entry> {
         // The arrivals of a full run could join no other, so it would be superseded without end.
-        let may_return = rule.supersedes() && shelf.is_none() && self.full_at(rule).is_none();
+        let may_return = rule.supersedes() && shelf.is_none() && !self.is_full(rule);
         self.shelved = self.shelved.saturating_sub(shelf.as_ref().map_or(0, |shelf| shelf.entries.len()));
         let taken = shelf.map_or_else(|| self.front(rule), |shelf| shelf.entries);
         if let Some(oldest) = self.entries.first().filter(|_| self.shelved == 0) {

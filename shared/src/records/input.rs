@@ -50,7 +50,7 @@ pub struct Input {
     pub connections: Vec<String>,
     /// Without them, it has every tool.
     pub tools: Option<Tools>,
-    /// No key with `manage` has saved the handler, so it reaches tools only through the agent, and no person, event or automation.
+    /// No key with `manage` has saved the handler, so it reaches tools only through the agent, and no person, event or other run.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub is_unvetted: bool,
     pub reply: Option<Reply>,

@@ -275,7 +275,7 @@ impl Run {
 
     /// Whether nothing is to be done for it until its `due` time.
     pub fn has_alarm(&self) -> bool {
-        self.asleep().is_some() || self.progress.sleeps_for.is_some()
+        self.asleep().is_some() || self.status == RunStatus::Waiting
     }
 
     pub fn in_line(&self) -> InLine {

@@ -10,13 +10,15 @@ use serde::{Deserialize, Serialize};
 use super::event::Event;
 use super::job::{Job, Task};
 use super::{Key, Range, Record, Work};
-use crate::base::clock::{MINUTE, Moment, Timestamp};
-use crate::base::id::{OrgId, RunId, fingerprint};
+use crate::base::clock::{Moment, Timestamp};
+use crate::base::id::{EventId, OrgId, RunId, fingerprint};
 use crate::payload::filter::Filter;
 
 pub(crate) const WAITER: &str = "waiter#";
-/// By how much the list of events may lag, or one fan-out overtake another.
+/// By how much the list of events may lag.
 pub const LAG: Duration = Duration::from_secs(5);
+/// By how much a fan-out may be late, when it takes the sweep to send it.
+const LATE: Duration = Duration::from_secs(5 * 60);
 pub const LONGEST_LOOK_BACK: Duration = Duration::from_secs(15 * 60);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -29,6 +31,8 @@ pub struct Waiter {
     pub when: Option<Filter>,
     /// Only events after this count.
     pub since: Moment,
+    /// The events that earlier waits of its run were given.
+    pub given: Vec<EventId>,
     pub stored_at: Timestamp,
     pub until: Timestamp,
     pub due: Moment,
@@ -50,18 +54,17 @@ impl Waiter {
     /// Whether it waits for `event`, leaving aside its `when` filter.
     pub fn wants(&self, event: &Event) -> bool {
         let is_in_time = self.since < event.created && event.created.time <= self.until;
-        event.kind == self.kind && is_in_time && event.only.is_none()
+        event.kind == self.kind && is_in_time && event.only.is_none() && !self.given.contains(&event.id)
     }
 
-    /// From when there may be events that it has not been offered, once all before `offered` have been.
-    pub fn unseen_since(&self, offered: Timestamp) -> Timestamp {
+    /// From when there may be events that it has not been offered, for a look at those up to `time`.
+    pub fn unseen_since(&self, time: Timestamp) -> Timestamp {
         let has_looked_back = self.due.time > self.stored_at + LAG;
-        self.since.time.max(if has_looked_back { offered } else { self.stored_at - LONGEST_LOOK_BACK })
-    }
-
-    /// The stretch that a look at `now` covers. The last one is for fan-outs that are late.
-    pub fn stretch(&self, now: Timestamp) -> (Timestamp, Timestamp) {
-        (self.unseen_since(self.until - MINUTE), now.min(self.until))
+        self.since.time.max(if has_looked_back {
+            self.stored_at.max(time - LATE)
+        } else {
+            self.stored_at - LONGEST_LOOK_BACK
+        })
     }
 
     /// When to look again after a look at `now` that found nothing. `None` when its time is up.

@@ -47,3 +47,12 @@ async fn the_declarations_name_all_that_ctx_has() {
         assert!(["(", ":"].iter().any(|next| types.contains(&format!("  {name}{next}"))), "{name}");
     }
 }
+
+#[tokio::test]
+async fn running_an_automation_that_falls_asleep_is_no_error() {
+    let (shell, _gate) = Shell::with_gate(json!({})).await;
+    shell.write("nap/automation.json", "{}");
+    shell.write("nap/handler.js", "export default ({ ctx }) => ctx.sleep(600)");
+    shell.ok(&["automation", "push", "nap"]).await;
+    assert_says(&shell.ok(&["automation", "run", "nap"]).await, &["waiting", "the end of a sleep"]);
+}

@@ -71,7 +71,7 @@ async fn invoke_gives_the_output_or_throws_the_error_and_a_caller_waits_for_it()
         .await;
     assert_eq!(
         gate.hook("in", json!({})).await.expect(200),
-        json!([1, 1.5, "Error: Error: zero (handler.js, line 1)"])
+        json!([1, 1.5, "Error: the automation half failed: Error: zero (handler.js, line 1)"])
     );
     let outer = Hook::new(&gate, Some(&format!("export default {function}")), json!({})).await;
     assert_eq!(outer.fire(&gate, "").await.expect(200)["ok"], true);
@@ -135,12 +135,52 @@ async fn failures_that_answer_one_another_come_to_an_end_that_is_on_record() {
 }
 
 #[tokio::test]
-async fn an_authors_handler_reaches_no_event_person_or_other_automation() {
-    let gate = Gate::start(json!({})).await;
-    let function = "({ ctx }) => Promise.all([ctx.waitForEvent('a'), ctx.ask('?'), ctx.invoke('a')].map((call) => call.catch(String)))";
-    save(&author_of(&gate).await, "a", json!({}), function).await;
-    let output = gate.post("/automations/a/run", json!({})).await.expect(200)["output"].to_string();
-    assert_eq!(output.matches("a key with `manage` has saved").count(), 3, "{output}");
+async fn an_authors_handler_reaches_no_event_person_or_other_run_and_none_reaches_it() {
+    let (model, mcp) = (Model::saying([Say::text("ok")]).await, McpServer::start().await);
+    let gate = Gate::frozen(json!({"models": model.config(), "agent": mcp.config()})).await;
+    let function = "async ({ ctx }) => {
+        await ctx.sleep(1);
+        await ctx.agent('hi');
+        return Promise.all([ctx.waitForEvent('a'), ctx.ask('?'), ctx.invoke('b'), ctx.runs.last()].map((call) => call.catch(String)));
+    }";
+    save(&author_of(&gate).await, "a", json!({"durable": true, "tools": ["*"]}), function).await;
+    save(&gate, "b", json!({"onFailure": "a"}), "({ ctx }) => ctx.invoke('a')").await;
+    let run = gate.post("/automations/a/run", json!({})).await.expect(202);
+    gate.advance(seconds(1)).await;
+    let output = detail(&gate, &run).await["output"].to_string();
+    assert_eq!(output.matches("a key with `manage` has saved").count(), 4, "{output}");
+    assert_eq!(model.asked()[0].tools(), ["broken", "lookup"]);
+
+    gate.post("/automations/b/run", json!({})).await.expect_saying(200, "must first be saved by a key with `manage`");
+    assert_eq!(runs(&gate).await.len(), 2);
+}
+
+#[tokio::test]
+async fn a_caller_is_let_go_when_an_invoked_run_takes_long_and_an_event_from_that_run_is_not_missed() {
+    let gate = Gate::frozen(json!({})).await;
+    save(&gate, "slow", json!({}), "async ({ ctx }) => { await ctx.emit('done', 7); await ctx.sleep(60) }").await;
+    let source = "export default async ({ ctx }) => { await ctx.invoke('slow'); return ctx.waitForEvent('done') }";
+    let fired = tokio::spawn(Hook::new(&gate, Some(source), json!({})).await.fire(&gate, "").into_future());
+    gate.list_of("/runs?status=waiting", 2).await;
+    gate.advance(seconds(20)).await;
+    let run = fired.await.unwrap().expect(202);
+    gate.advance(seconds(40)).await;
+    assert_eq!(gate.finished(run["runId"].as_str().unwrap()).await["output"], 7);
+}
+
+#[tokio::test]
+async fn one_that_crashed_long_ago_with_only_some_of_its_steps_stored_fails() {
+    let (gate, slow) = (Gate::frozen(json!({})).await, Receiver::start().await);
+    let source = format!(
+        "export default async ({{ ctx }}) => {{ await ctx.state.get('k'); await ctx.agent('hi'); await ctx.fetch('{}') }}",
+        slow.url
+    );
+    slow.hold();
+    tokio::spawn(Hook::new(&gate, Some(&source), json!({})).await.fire(&gate, "").try_send());
+    slow.wait_for(1).await;
+    gate.tap.crash();
+    gate.gateway.clock.advance(24 * HOUR);
+    assert_eq!(runs(&gate.restart().await).await[0]["errorKind"], "crashed");
 }
 
 #[tokio::test]

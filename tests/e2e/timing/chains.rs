@@ -73,7 +73,7 @@ async fn a_loop_that_branches_stops_at_a_hundred_runs_and_a_replay_is_a_new_firs
     assert!(stop.contains("its limit of 100 runs"), "{stop}");
 
     gate.configure(mappings(json!([code("a", "() => 1", json!({"subscribe": ["go"]}))]))).await;
-    let event = stop.split(' ').filter(|word| word.starts_with("evt_")).nth(1).unwrap();
+    let event = stop.split(' ').next().unwrap();
     gate.post(&format!("/events/{event}/replay"), json!({})).await.expect(202);
     assert_eq!(runs(&gate).await.len(), 101);
 }

@@ -36,7 +36,7 @@ async fn a_rule_that_cannot_work_is_refused_with_its_place_and_its_remedy() {
         (json!({"schedule": daily, "when": "@.a"}), "when", "has no URL"),
         (json!({"subscribe": ["a"], "syncResponse": true}), "syncResponse", "has no URL"),
         (json!({"subscribe": []}), "subscribe", "names no event type"),
-        (json!({"subscribe": ["*.paid"]}), "subscribe[0]", "no `*`"),
+        (json!({"subscribe": ["*.paid"]}), "subscribe[0]", "a `*` only at its end"),
         (json!({"collect": {"quietSeconds": 5}, "syncResponse": true}), "collect", "remove syncResponse"),
         (json!({"collect": {"quietSeconds": 5}, "action": "emit"}), "collect", "use agent or handler"),
         (json!({"collect": {"maxArrivals": 5}}), "collect", "set quietSeconds, maxWaitSeconds or cron"),
@@ -58,9 +58,13 @@ async fn a_rule_that_cannot_work_is_refused_with_its_place_and_its_remedy() {
 }
 
 #[tokio::test]
-async fn a_hook_with_no_url_needs_no_token_and_one_that_would_start_itself_is_warned_of() {
-    let hooks = json!([{"name": "a", "subscribe": ["run.*"]}, {"name": "b", "schedule": {"cron": "0 0 29 2 *"}}]);
+async fn a_hook_with_no_url_needs_no_token_and_what_is_seldom_meant_is_warned_of() {
+    let hooks = json!([{"name": "a", "subscribe": ["run.*", "run.complete"], "collect": {"key": "a.b", "quietSeconds": 1}}, {"name": "b", "schedule": {"cron": "0 0 29 2 *"}}]);
     let config = merged(config(mappings(hooks)), json!({"webhooks": {"token": null}}));
     let applied = Gate::start(json!({})).await.api(Method::PUT, "/config").json(&config).await.expect(200);
-    assert!(applied["warnings"][0].as_str().unwrap().starts_with("the hook a is started by the end of its own runs"));
+    for (index, words) in
+        ["did you mean run.completed?", "no {placeholder}", "the end of its own runs"].iter().enumerate()
+    {
+        assert!(applied["warnings"][index].as_str().unwrap().contains(words), "{applied}");
+    }
 }

@@ -27,6 +27,7 @@ async fn each_key_runs_after_its_own_quiet_and_an_arrival_with_no_key_runs_alone
     gate.advance(seconds(59)).await;
     gate.hook("in", json!({"n": 5, "pr": 7})).await.expect(202);
     assert_eq!(batches(&gate).await, [[3], [4]]);
+    assert_eq!(gate.list("/refusals").await[0]["reason"], "not_collected");
     let open = gate.list("/collections?hook=in").await;
     let shown = |open: &Value| json!([open["key"], open["arrivals"], open["runsAt"].as_u64().unwrap() - START.0]);
     assert_eq!(json!(open.iter().map(shown).collect::<Vec<_>>()), json!([["8", 1, 60_000], ["7", 2, 119_000]]));
@@ -253,4 +254,23 @@ async fn a_replay_has_all_the_arrivals_and_a_hooks_budget_delays_that_hook_alone
     gate.configure(config(1_000_000)).await;
     assert_eq!(gate.finished(again["id"].as_str().unwrap()).await["status"], "completed");
     assert_eq!(model.asked()[2].prompt(), model.asked()[0].prompt());
+}
+
+#[tokio::test]
+async fn a_digest_is_on_time_whenever_its_last_arrival_comes() {
+    for minutes_before in [16, 13, 10, 3] {
+        let gate = Gate::frozen(collecting(json!({"cron": "0 9 * * *"}), json!({}))).await;
+        send(&gate, 1).await;
+        for minute in (0..60).rev() {
+            gate.advance(seconds(60)).await;
+            if minute == minutes_before {
+                send(&gate, 2).await;
+                gate.idle().await;
+            }
+            if (1..20).contains(&minute) {
+                gate.sweep().await;
+            }
+        }
+        assert_eq!(batches(&gate).await, [[1, 2]], "{minutes_before} minutes before");
+    }
 }

@@ -1,7 +1,9 @@
 //! Large collections, and many of them.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use futures::{StreamExt, stream};
 use hookgate_core::base::id::OrgId;
+use hookgate_core::platform::store::decode_body;
 use hookgate_core::records::collection::{Collection, MOST_NEIGHBOURS};
 use hookgate_tests::*;
 use http::Method;
@@ -89,4 +91,32 @@ async fn a_collection_past_the_limit_runs_at_once_and_says_so() {
     gate.tap.take_calls();
     assert_eq!(gate.sweep().await, 0);
     assert!(gate.tap.take_calls().iter().all(|call| call.operation == "Query"), "the sweep reads none that is not due");
+}
+
+#[tokio::test]
+async fn a_backlog_never_moves_whole_into_the_collections_one_item() {
+    let gate = Gate::frozen(mappings(json!([code(
+        "in",
+        "() => 1",
+        json!({"collect": {"quietSeconds": 9, "maxArrivals": 10}})
+    )])))
+    .await;
+    gate.tap.lose_messages();
+    stream::iter(0..240)
+        .for_each_concurrent(16, async |n| drop(gate.hook("in", json!({"n": n})).await.expect(202)))
+        .await;
+    gate.tap.take_calls();
+    assert_eq!(gate.post("/hooks/in/run", json!({})).await.expect(202)["runIds"].as_array().unwrap().len(), 24);
+    let writes = gate.tap.take_calls().into_iter().filter(|call| call.operation == "TransactWriteItems");
+    let writes = writes.flat_map(|call| {
+        serde_json::from_slice::<Value>(&call.body).unwrap()["TransactItems"].as_array().cloned().unwrap()
+    });
+    let is_collection =
+        |write: &Value| write["Put"]["Item"]["sk"]["S"].as_str().is_some_and(|key| key.starts_with("open#"));
+    let entries = writes.filter(is_collection).map(|write| {
+        let body =
+            decode_body(&BASE64_STANDARD.decode(write["Put"]["Item"]["d"]["B"].as_str().unwrap()).unwrap()).unwrap();
+        serde_json::from_slice::<Value>(&body).unwrap()["entries"].as_array().unwrap().len()
+    });
+    assert_eq!(entries.max(), Some(70));
 }

@@ -185,6 +185,14 @@ async fn a_question_parks_the_run_and_gives_its_answer_or_throws_if_it_is_cancel
 }
 
 #[tokio::test]
+async fn a_question_with_a_timeout_gives_null_on_time() {
+    let started = Started::new("async ({ ctx }) => [await ctx.ask('Well?', { timeoutSeconds: 30 })]", json!({})).await;
+    assert_eq!(started.after(29).await["status"], "waiting");
+    assert_eq!(started.after(1).await["output"], json!([null]));
+    assert_eq!(started.gate.list("/requests").await[0]["status"], "expired");
+}
+
+#[tokio::test]
 async fn a_sleeping_run_can_be_cancelled() {
     let started = Started::new("async ({ ctx }) => { await ctx.sleep(60); await ctx.emit('woke') }", json!({})).await;
     started.gate.idle().await;
@@ -222,11 +230,14 @@ async fn a_wait_that_makes_no_sense_throws_with_its_remedy_and_the_steps_have_an
         ("ctx.sleep(-1)", "a number of seconds"),
         ("ctx.sleep('1h')", "a number of seconds"),
         ("ctx.sleep()", "a number of seconds"),
-        ("ctx.waitForEvent('a.*')", "no `*`"),
+        ("ctx.waitForEvent('a.*')", "one exact type"),
         ("ctx.waitForEvent('a', { when: 'id = 1' })", "write a filter such as"),
         ("ctx.waitForEvent('a', { when: () => true })", "a filter in quotes"),
         ("ctx.waitForEvent('a', { timeout: 5 })", "`timeout` is no option"),
         ("ctx.waitForEvent('a', { timeoutSeconds: NaN })", "a number of seconds"),
+        ("ctx.waitForEvent('a', 5)", "its options must be an object"),
+        ("ctx.runs.list({ hook: 'b' })", "`hook` is no option"),
+        ("ctx.ask({ question: '?' })", "ctx.ask: its first argument must be a string"),
         ("ctx.ask(' ')", "needs a question"),
         ("ctx.invoke('absent')", "there is no automation `absent`"),
         ("ctx.runs.list({ limit: 101 })", "from 1 to 100"),
@@ -275,4 +286,23 @@ async fn a_waiter_gets_the_payload_of_an_event_whose_body_is_not_kept() {
         started.gate.get(&format!("/events/{}", started.gate.list("/events").await[0]["id"].as_str().unwrap())).await["payload"],
         Value::Null
     );
+}
+
+#[tokio::test]
+async fn a_loop_misses_no_event_that_another_has_overtaken() {
+    let function = "async ({ ctx }) => [await ctx.waitForEvent('n'), await ctx.waitForEvent('n')]";
+    for (lags, gap, order) in [(true, 0, [2, 1]), (false, 100, [1, 2])] {
+        let started = Started::new(function, json!({})).await;
+        started.after(10).await;
+        started.gate.tap.lose_messages();
+        started.hearing("n", json!(1)).await;
+        started.after(gap).await;
+        let is_hidden = move |call: &Call| lags && call.operation == "Query" && call.mentions("#events#");
+        started.gate.tap.inject(
+            move |call, _| if is_hidden(call) { Fault::Answer(200, json!({"Items": []})) } else { Fault::None },
+        );
+        started.hearing("n", json!(2)).await;
+        started.gate.tap.heal();
+        assert_eq!(started.after(5).await["output"], json!(order));
+    }
 }

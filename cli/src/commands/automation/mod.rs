@@ -199,6 +199,9 @@ async fn run_now(client: &Client, remote: &Remote, name: &str) -> Result<()> {
     let fault = fault(&run);
     run["ok"] = fault.is_none().into();
     remote.print(&run, runs::show);
+    if run["sleepsFor"].is_string() {
+        note!("The run is asleep, and goes on. See it with: hookgate runs show {}", text(&run["runId"]));
+    }
     fault.map_or(Ok(()), |fault| bail!("{fault}"))
 }
 
@@ -216,6 +219,7 @@ fn fault(run: &Value) -> Option<String> {
     let id = text(&run["runId"]);
     match run["status"].as_str() {
         Some("completed") => None,
+        Some("waiting") if run["sleepsFor"].is_string() => None,
         Some("waiting") => Some(format!("the run {id} waits for a person (see `hookgate requests`)")),
         _ => Some(format!("the run {id} did not complete: {}", output::first_of(run, &["error", "status"]))),
     }

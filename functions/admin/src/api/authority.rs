@@ -45,15 +45,16 @@ pub fn of_automation(automation: &Automation, config: &Config, listings: &Listin
     let caller = if has_url { "whoever has its secret" } else { "a key with `manage`" }.to_owned();
     let clock =
         automation.schedules_in_force().into_iter().map(|schedule| format!("the clock, at {}", schedule.in_words()));
-    let starters: Vec<_> = [caller].into_iter().chain(clock).collect();
+    let starters: Vec<_> =
+        [caller].into_iter().chain(clock).chain(automation.saved_with_manage.then(|| "a handler".to_owned())).collect();
     let door = Door {
         name: automation.chat().to_string(),
-        started_by: starters.join("; ") + "; a handler that invokes it",
+        started_by: starters.join("; "),
         is_open_to_strangers: false,
         permits: Permits(tools.as_ref()),
         connections: automation.connections_in_force(),
         approvals: None,
-        may_pause: automation.is_durable() && tools.is_some(),
+        may_pause: automation.is_durable() && tools.is_some() && automation.saved_with_manage,
         is_awaited: true,
         has_memory: false,
     };

@@ -116,7 +116,7 @@ async fn list_hooks(
 async fn run_hook(caller: Can<Manage>, State(admin): State<Admin>, Named(name): Named<String>) -> WithStatus<Started> {
     let (org, began) = (&caller.org, Instant::now());
     let config = admin.config_within(org, Duration::ZERO).await?;
-    let mapping = config.mapping(&name).ok_or_else(|| ApiError::not_found("hook"))?;
+    let mapping = config.mapping(&name).ok_or_else(|| ApiError::not_found("mapping"))?;
     if mapping.schedule.is_none() && mapping.collect.is_none() {
         let remedy = if mapping.has_url() { "call its URL" } else { "publish an event that it subscribes to" };
         return Err(ApiError::conflict(format_args!("the hook has neither `schedule` nor `collect`; {remedy}")));

@@ -3,13 +3,21 @@
 //   /** @type {import("hookgate").Handler} */
 //   export default async ({ ctx, input, log }) => { … };
 
+declare var console: Console;
+interface Console {
+  log(...values: any[]): void;
+  debug(...values: any[]): void;
+  info(...values: any[]): void;
+  warn(...values: any[]): void;
+  error(...values: any[]): void;
+}
+
 declare module "hookgate" {
   /** A string that it returns is the run's response, and any other value its output. */
-  export type Handler<Input = any> = (given: { ctx: Context<Input>; input: Input; log: Log }) => unknown;
+  export type Handler<Input = any> = (given: { ctx: Context<Input>; input: Input; log: Log }) => any;
 
   /** Adds a line to the run. */
-  export type Log = Logger & Record<"log" | "debug" | "info" | "warn" | "error", Logger>;
-  type Logger = (...values: unknown[]) => void;
+  export type Log = Console["log"] & Pick<Console, "log" | "debug" | "info" | "warn" | "error">;
 
   /** The result of each call is stored. After a pause the handler runs again from the top, and gets the same results. */
   export interface Context<Input = any> {
@@ -25,6 +33,8 @@ declare module "hookgate" {
     agent(options: AgentOptions & { prompt: string; json: object }): Promise<any>;
     /** Asks a person, and gives the object that the request is resolved with. Throws if it is cancelled. */
     ask(question: string): Promise<Record<string, any>>;
+    /** The same, or null if nobody has answered in time. */
+    ask(question: string, options: { timeoutSeconds: number }): Promise<Record<string, any> | null>;
     /** Publishes an event, and gives its id. */
     emit(type: string, payload?: unknown): Promise<string>;
     /** With a `connection`, `url` is a path below its `baseUrl`. */

@@ -1,6 +1,5 @@
 //! Serves a handler's requests: from the journal while that has their replies, and then afresh.
 
-use hookgate_core::base::clock::Moment;
 use hookgate_core::base::id::EventId;
 use hookgate_core::base::json;
 use hookgate_core::base::text::clip;
@@ -19,7 +18,7 @@ use super::journal::{Answer, Journal};
 use super::refused::Refused;
 use super::request::{Label, Question, Request};
 use super::state;
-use super::waits::{Change, Ended, Waits};
+use super::waits::{Change, Ended, Waits, span};
 use crate::model::{Inquiry, Prompt};
 use crate::session::{Session, Stop};
 use crate::tools::{Caller, Toolbox, put_question};
@@ -120,9 +119,9 @@ impl<'a> Host<'a> {
         let result = match request {
             Request::Log { .. } => Ok(Value::Null),
             Request::Agent(question) => Box::pin(self.agent(session, question)).await,
-            Request::Ask { question } => {
-                answer.change = Some(Change::Ends { call: None, at: Moment::start_of(self.run.due.time) });
-                self.ask(session, question).await
+            Request::Ask { question, timeout_seconds } => {
+                answer.change = Some(Change::Ends { call: None, at: self.run.due, event: None });
+                self.ask(session, question, timeout_seconds).await
             }
             Request::Emit { r#type, payload } => self.emit(gateway, r#type, payload).await,
             Request::Fetch(fetch) => {
@@ -142,8 +141,8 @@ impl<'a> Host<'a> {
                 self.calls.into()
             }),
             Request::Wake => {
-                let Ended { call, at, summary, result } = self.waits.first_ended(gateway).await?;
-                (answer.summary, answer.change) = (summary, Some(Change::Ends { call: Some(call), at }));
+                let Ended { call, at, event, summary, result } = self.waits.first_ended(gateway).await?;
+                (answer.summary, answer.change) = (summary, Some(Change::Ends { call: Some(call), at, event }));
                 result.map_err(Refused::Thrown)
             }
         };
@@ -186,12 +185,13 @@ impl<'a> Host<'a> {
         self.result_of(session, "ctx.tool")
     }
 
-    async fn ask(&self, session: &mut Session<'_>, question: String) -> Result<Value, Refused> {
+    async fn ask(&self, session: &mut Session<'_>, question: String, seconds: Option<Value>) -> Result<Value, Refused> {
+        let timeout = seconds.map(|seconds| span(&seconds, "timeoutSeconds")).transpose()?;
         Invalid::unless(!question.trim().is_empty(), "ctx.ask", "needs a question")?;
         Invalid::if_over(question.len(), MOST_QUESTION_BYTES, "bytes", "ctx.ask")?;
         if self.journal.tool_result(session).is_none() {
             let (id, arguments) = (format!("ctx-{}", self.calls), json!({"question": question}));
-            put_question(session, self.run, ToolCall { id, name: "ctx.ask".to_owned(), arguments }).await?;
+            put_question(session, self.run, ToolCall { id, name: "ctx.ask".to_owned(), arguments }, timeout).await?;
         }
         self.result_of(session, "ctx.ask")
     }

@@ -60,17 +60,17 @@ export default function prepare(host, json, bodies) {
       const { prompt, data, model, json, schema = json } = typeof first === "object" ? first : { ...options, prompt: first };
       return send("agent", { prompt, data: asText(data), schema, model });
     },
-    ask: async (question) => send("ask", { question }),
+    ask: async (question, /** @type {object} */ options = {}) => send("ask", { question: textFor("ctx.ask", question), ...optionsFor("ctx.ask", options, "timeoutSeconds") }),
     emit: async (type, payload) => send("emit", { type, payload: JSON.stringify(payload ?? null) }),
     fetch: async (url, init) => {
       const { connection, method, headers, body } = init ?? {};
       const isJson = body !== undefined && typeof body !== "string";
       return response(send("fetch", { url: String(url), connection, method, headers, body: asText(body), isJson }));
     },
-    invoke: async (name, given) => begin("invoke", { name: String(name), input: JSON.stringify(given) ?? "" }),
+    invoke: async (name, given) => begin("invoke", { name: textFor("ctx.invoke", name), input: JSON.stringify(given) ?? "" }),
     runs: {
-      last: async (options) => send("runs", { limit: 1, status: options?.status })[0] ?? null,
-      list: async (options) => send("runs", { limit: options?.limit ?? 20, status: options?.status }),
+      last: async (options) => send("runs", { limit: 1, ...optionsFor("ctx.runs.last", options, "status") })[0] ?? null,
+      list: async (options) => send("runs", { limit: 20, ...optionsFor("ctx.runs.list", options, "limit", "status") }),
     },
     sleep: async (seconds) => void (await begin("sleep", { seconds: seconds ?? null })),
     state: {
@@ -80,12 +80,9 @@ export default function prepare(host, json, bodies) {
     },
     tool: async (name, args) => send("tool", { name: String(name), args: args ?? {} }),
     waitForEvent: async (type, options) => {
-      const { when, timeoutSeconds, ...others } = options ?? {};
-      // A filter that is passed over would let any event end the wait.
-      const stray = Object.keys(others)[0];
-      if (stray) throw new TypeError(`ctx.waitForEvent: \`${stray}\` is no option; it takes when and timeoutSeconds`);
-      if (when !== undefined && typeof when !== "string") throw new TypeError("ctx.waitForEvent: `when` is a filter in quotes, such as \"@.id == 7\"");
-      return begin("event", { type, when, timeoutSeconds: Number.isNaN(timeoutSeconds) ? "NaN" : timeoutSeconds });
+      const given = optionsFor("ctx.waitForEvent", options, "when", "timeoutSeconds");
+      if (typeof (given.when ?? "") !== "string") throw new TypeError('ctx.waitForEvent: `when` is a filter in quotes, such as "@.id == 7"');
+      return begin("event", { type: textFor("ctx.waitForEvent", type), ...given });
     },
   };
   /** @param {unknown} handler */
@@ -94,6 +91,26 @@ export default function prepare(host, json, bodies) {
     return JSON.stringify(await handler({ ctx, input, log }));
   };
   return { start, wake };
+}
+
+/** @param {string} call @param {unknown} first */
+function textFor(call, first) {
+  if (typeof first !== "string") throw new TypeError(`${call}: its first argument must be a string`);
+  return first;
+}
+
+/**
+ * The options that are set. One that was passed over could make a run wait for a month, or for the wrong thing.
+ * @param {string} call @param {unknown} options @param {string[]} known @returns {Record<string, unknown>}
+ */
+function optionsFor(call, options, ...known) {
+  const takes = `it takes { ${known.join(", ")} }`;
+  if (typeof (options ?? {}) !== "object") throw new TypeError(`${call}: its options must be an object; ${takes}`);
+  const given = Object.entries(options ?? {}).filter(([, value]) => value !== undefined);
+  const stray = given.find(([name]) => !known.includes(name));
+  if (stray) throw new TypeError(`${call}: \`${stray[0]}\` is no option; ${takes}`);
+  // In JSON, NaN would pass for an option that is not set.
+  return Object.fromEntries(given.map(([name, value]) => [name, Number.isNaN(value) ? "NaN" : value]));
 }
 
 /** @param {Reply} reply */

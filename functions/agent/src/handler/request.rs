@@ -10,7 +10,7 @@ use super::runs::Runs;
 use super::waits::Begin;
 
 #[derive(Deserialize)]
-#[serde(tag = "call", rename_all = "lowercase")]
+#[serde(tag = "call", rename_all = "lowercase", rename_all_fields = "camelCase")]
 pub enum Request {
     Log {
         line: String,
@@ -18,6 +18,7 @@ pub enum Request {
     Agent(Question),
     Ask {
         question: String,
+        timeout_seconds: Option<Value>,
     },
     Emit {
         r#type: String,
@@ -64,14 +65,20 @@ impl Request {
 
     /// Whether it reaches beyond what the capability `author` allows.
     pub fn needs_vetting(&self) -> bool {
-        matches!(self, Self::Tool { .. } | Self::Ask { .. } | Self::Begin(Begin::Event { .. } | Begin::Invoke { .. }))
+        matches!(
+            self,
+            Self::Tool { .. }
+                | Self::Ask { .. }
+                | Self::Runs(_)
+                | Self::Begin(Begin::Event { .. } | Begin::Invoke { .. })
+        )
     }
 
     pub fn label(&self) -> Label {
         let (name, subject) = match self {
             Self::Log { .. } => ("log", String::new()),
             Self::Agent(question) => ("ctx.agent", question.prompt.clone()),
-            Self::Ask { question } => ("ctx.ask", question.clone()),
+            Self::Ask { question, .. } => ("ctx.ask", question.clone()),
             Self::Emit { r#type, .. } => ("ctx.emit", r#type.clone()),
             Self::Fetch(fetch) => ("ctx.fetch", fetch.summary()),
             Self::Tool { name, .. } => ("ctx.tool", name.clone()),

@@ -7,14 +7,14 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use hookgate_core::base::clock::{Moment, Timestamp, days};
-use hookgate_core::base::id::RunId;
+use hookgate_core::base::id::{EventId, RunId};
 use hookgate_core::base::json;
 use hookgate_core::flow::gateway::until_settled;
 use hookgate_core::payload::event_type::check_type;
 use hookgate_core::payload::filter::Filter;
 use hookgate_core::records::event::{Dropping, Event};
 use hookgate_core::records::run::Run;
-use hookgate_core::records::waiter::Waiter;
+use hookgate_core::records::waiter::{LAG, Waiter};
 use hookgate_core::records::{Changes, Record};
 use hookgate_core::{Gateway, Invalid, Result};
 use serde::{Deserialize, Serialize};
@@ -25,6 +25,8 @@ use super::runs::result_of;
 use crate::session::{Sleep, Stop};
 
 const LONGEST: Duration = days(30);
+/// How long an automation's caller waits for the runs that it invokes. API Gateway hangs up at 30 s.
+const BRIEF: Duration = Duration::from_secs(20);
 
 #[derive(Deserialize)]
 #[serde(tag = "wait", rename_all = "lowercase", rename_all_fields = "camelCase")]
@@ -51,6 +53,7 @@ pub enum Change {
     Ends {
         call: Option<usize>,
         at: Moment,
+        event: Option<EventId>,
     },
 }
 
@@ -58,6 +61,7 @@ pub enum Change {
 pub struct Ended {
     pub call: usize,
     pub at: Moment,
+    pub event: Option<EventId>,
     pub summary: String,
     pub result: Result<Value, String>,
 }
@@ -68,21 +72,37 @@ pub struct Waits<'a> {
     open: BTreeMap<usize, Wait>,
     /// When the last one ended, or else the run was accepted. A wait for an event takes any that has come since.
     since: Moment,
+    /// If an event ended it, its type and an earlier time for that type, since its like may have been stored out of order.
+    overlap: Option<(String, Moment)>,
+    given: Vec<EventId>,
 }
 
 impl<'a> Waits<'a> {
     pub fn new(run: &'a Run) -> Self {
-        Self { run, open: BTreeMap::new(), since: run.created }
+        Self { run, open: BTreeMap::new(), since: run.created, overlap: None, given: Vec::new() }
     }
 
     pub fn apply(&mut self, call: usize, change: Change) {
         match change {
             Change::Begins(wait) => drop(self.open.insert(call, wait)),
-            Change::Ends { call, at } => {
-                self.open.retain(|open, _| Some(*open) != call);
+            Change::Ends { call, at, event } => {
+                self.overlap = match call.and_then(|call| self.open.remove(&call)) {
+                    // That run may have been what asked for the next event.
+                    Some(Wait::Run { .. }) => return,
+                    Some(Wait::Event { kind, .. }) if event.is_some() => {
+                        let since = self.since_for(&kind).max(Moment::start_of(at.time - LAG));
+                        Some((kind, since))
+                    }
+                    _ => None,
+                };
                 self.since = self.since.max(at);
+                self.given.extend(event);
             }
         }
+    }
+
+    fn since_for(&self, kind: &str) -> Moment {
+        self.overlap.as_ref().filter(|(last, _)| last == kind).map_or(self.since, |(_, since)| *since)
     }
 
     pub async fn begin(&self, gateway: &Gateway, call: usize, begin: Begin) -> Result<Wait, Refused> {
@@ -90,12 +110,17 @@ impl<'a> Waits<'a> {
         Ok(match begin {
             Begin::Sleep { seconds } => Wait::Time(now.time + span(&seconds, "ctx.sleep")?),
             Begin::Event { r#type: kind, when, timeout_seconds } => {
+                Invalid::unless(
+                    !kind.contains('*'),
+                    "ctx.waitForEvent",
+                    "takes one exact type; race several waits for more",
+                )?;
                 check_type(&kind, "ctx.waitForEvent")?;
                 let when = when.map(Filter::try_from).transpose().map_err(|error| error.within("when"))?;
                 let until =
                     now.time + timeout_seconds.map_or(Ok(LONGEST), |seconds| span(&seconds, "timeoutSeconds"))?;
-                let (org, run, since) = (org.clone(), run.clone(), self.since);
-                let waiter = Waiter { org, run, call, kind, when, since, stored_at: now.time, until, due: now };
+                let (org, run, since, given) = (org.clone(), run.clone(), self.since_for(&kind), self.given.clone());
+                let waiter = Waiter { org, run, call, kind, when, since, given, stored_at: now.time, until, due: now };
                 until_settled(|| listen(gateway, &waiter)).await?;
                 Wait::Event { kind: waiter.kind, until }
             }
@@ -113,17 +138,20 @@ impl<'a> Waits<'a> {
         for (call, wait) in &self.open {
             ended.extend(end_of(gateway, &current, *call, wait).await?);
         }
-        ended.into_iter().min_by_key(|ended| ended.at).ok_or_else(|| self.sleep())
+        ended.into_iter().min_by_key(|ended| ended.at).ok_or_else(|| self.sleep(gateway.clock.now()))
     }
 
-    fn sleep(&self) -> Stop {
+    fn sleep(&self, now: Timestamp) -> Stop {
         // Each of the others ends by a write that rouses the run.
         let times = self.open.values().filter_map(|wait| if let Wait::Time(time) = wait { Some(*time) } else { None });
+        let only_invokes = self.open.values().all(|wait| matches!(wait, Wait::Run { .. }));
+        let patience =
+            Some(self.run.created.time + BRIEF).filter(|end| only_invokes && self.run.plan.sync && now < *end);
         let reasons: Vec<_> = self.open.values().take(5).map(Wait::in_words).collect();
         Stop::Sleep(Sleep {
             reason: reasons.join(", or "),
-            until: times.fold(self.run.last_moment(), Timestamp::min),
-            is_brief: self.open.values().all(|wait| matches!(wait, Wait::Run { .. })),
+            until: times.chain(patience).fold(self.run.last_moment(), Timestamp::min),
+            is_brief: patience.is_some(),
         })
     }
 
@@ -150,7 +178,7 @@ impl Wait {
     }
 }
 
-fn span(seconds: &Value, field: &str) -> Result<Duration, Invalid> {
+pub fn span(seconds: &Value, field: &str) -> Result<Duration, Invalid> {
     let span = seconds.as_f64().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     span.filter(|span| *span <= LONGEST).ok_or_else(|| {
         Invalid::new(field, format_args!("takes a number of seconds from 0 to {} (30 days)", LONGEST.as_secs()))
@@ -169,8 +197,9 @@ async fn listen(gateway: &Gateway, waiter: &Waiter) -> Result<()> {
 }
 
 async fn end_of(gateway: &Gateway, run: &Run, call: usize, wait: &Wait) -> Result<Option<Ended>> {
-    let ended = |at, summary, result| Some(Ended { call, at, summary, result });
-    Ok(match (wait, run.progress.heard.get(&call)) {
+    let heard = run.progress.heard.get(&call);
+    let ended = |at, summary, result| Some(Ended { call, at, event: heard.cloned().flatten(), summary, result });
+    Ok(match (wait, heard) {
         (Wait::Time(time), _) if *time <= gateway.clock.now() => {
             ended(Moment::start_of(*time), "the sleep is over".to_owned(), Ok(Value::Null))
         }
@@ -194,7 +223,7 @@ async fn end_of(gateway: &Gateway, run: &Run, call: usize, wait: &Wait) -> Resul
         (Wait::Run { name, id }, _) => match &gateway.store.get::<Run>(&Run::key_of(&run.org, id)).await? {
             Some(other) if let Some(outcome) = &other.outcome => {
                 let (output, error) = result_of(gateway, other).await?;
-                let result = error.map_or(Ok(output), |error| Err(error.to_owned()));
+                let result = error.map_or(Ok(output), |error| Err(format!("the automation {name} failed: {error}")));
                 ended(Moment::start_of(outcome.finished_at), format!("the run {id} of {name} ended"), result)
             }
             Some(_) => None,

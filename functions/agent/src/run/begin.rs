@@ -60,8 +60,13 @@ async fn try_begin(gateway: &Gateway, lease: &Lease, mut run: Stored<Run>) -> Re
     }
     let (mut changes, now) = (Changes::new(), gateway.clock.moment());
     changes.within(run.chain());
-    if run.needs_renewal(now.time) {
+    // One that has crashed for good has no use for its steps, and has not stored them all.
+    if run.needs_renewal(now.time) && (run.resumes() || run.progress.crashes == 0) {
         run.renew(&gateway.store, &steps, now.time).await?;
+    }
+    if input.handler.is_some() && !steps.is_empty() && now.time > run.created.time + run.plan.timeout() {
+        // Its caller is long gone, so from here on it may wait out an outage.
+        run.plan.sync = false;
     }
     (run.progress.sleeps_for, run.progress.is_roused) = (None, false);
     if let Some(delay) = &mut run.progress.delay {

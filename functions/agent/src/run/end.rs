@@ -128,6 +128,7 @@ async fn park(
         changes.start(&Delivery::new(&run.org, request.post_id(), target, request.created));
     }
     changes.create(&request);
+    changes.wake(run);
     let payload = json!({"chatId": run.chat, "requestId": request.id, "type": request.kind, "title": request.title});
     changes.announce(&run.org, "request.created", Some(&run.chat), payload);
     Ok(())

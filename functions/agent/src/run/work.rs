@@ -28,10 +28,9 @@ pub async fn work(gateway: &Gateway, lease: &Lease, begun: &Begun) -> Result<End
         return Ok(Ending::failed(cancelled(run), &begun.steps));
     }
     if begun.crashed_out() {
-        return Ok(Ending::failed(
-            Failure::new(FailureKind::Crashed, "the run's worker crashed; resume or replay it to try again"),
-            &begun.steps,
-        ));
+        let remedy = if run.resumes() || begun.input.handler.is_none() { "resume or replay" } else { "replay" };
+        let why = format!("the run's worker crashed; {remedy} it to try again");
+        return Ok(Ending::failed(Failure::new(FailureKind::Crashed, why), &begun.steps));
     }
     let time_left = run.plan.timeout().saturating_sub(Duration::from_millis(run.progress.active_ms));
     let session = Session::new(gateway, &run.org, run.due.time, time_left).await?;

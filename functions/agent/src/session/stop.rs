@@ -37,7 +37,7 @@ pub struct Sleep {
     pub reason: String,
     /// When it goes on at the latest.
     pub until: Timestamp,
-    /// It waits only for other runs, which a caller can wait for too.
+    /// It waits only for other runs, and a caller waits for those too.
     pub is_brief: bool,
 }
 

@@ -46,6 +46,8 @@ const MOST_NOTES: usize = 20;
 pub struct Toolbox<'a> {
     run: &'a Run,
     permits: Permits<'a>,
+    /// A handler without `tools` has never been able to pause for a tool, and is not made to. Nor can an author's.
+    may_pause: bool,
     arrival: Option<Opened<'a>>,
     /// For `{@runId}`.
     unended: Ended<'a>,
@@ -68,6 +70,7 @@ impl<'a> Toolbox<'a> {
         let mut toolbox = Self {
             run,
             permits,
+            may_pause: run.origin.kind.converses() || (run.resumes() && input.tools.is_some() && !input.is_unvetted),
             arrival: needs_arrival.then(|| input.last_arrival()).flatten(),
             unended: Ended { run_id: run.id.as_str(), result: None, output: None },
             connections: BTreeMap::new(),
@@ -109,11 +112,6 @@ impl<'a> Toolbox<'a> {
         (!calls.is_empty()).then(|| offers.map(|offer| (offer.definition.name.clone(), offer.digest.clone())).collect())
     }
 
-    /// A handler without `tools` has never been able to pause, and is not made to.
-    fn may_pause(&self) -> bool {
-        self.run.origin.kind.converses() || (self.run.resumes() && self.permits.0.is_some())
-    }
-
     fn filling(&self) -> Filling<'_> {
         Filling { ended: Some(&self.unended), ..self.arrival.as_ref().map_or_else(Filling::nothing, Opened::filling) }
     }
@@ -135,7 +133,7 @@ impl<'a> Toolbox<'a> {
     /// The built-in tools and the hook's calls.
     fn add_own(&mut self, session: &Session<'_>) {
         let built_in = [
-            (ASK_USER, Source::AskUser, person::definition(session).filter(|_| self.may_pause())),
+            (ASK_USER, Source::AskUser, person::definition(session).filter(|_| self.may_pause)),
             (MEMORY, Source::Memory, self.run.plan.memory.budget().map(|_| memory::tool::definition())),
         ];
         for (name, source, definition) in built_in {
@@ -179,7 +177,7 @@ impl<'a> Toolbox<'a> {
 
     fn add(&mut self, name: &str, wanted: &str, offer: Result<Offer<'a>, String>) {
         match offer {
-            Ok(offer) if offer.guard.needs_approval && !self.may_pause() => self.notes.extend(
+            Ok(offer) if offer.guard.needs_approval && !self.may_pause => self.notes.extend(
                 offer
                     .guard
                     .is_named()

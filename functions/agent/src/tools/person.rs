@@ -1,5 +1,7 @@
 //! Calls that need a person: `ask_user`, and approvals.
 
+use std::time::Duration;
+
 use hookgate_core::base::id::RequestId;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::tools::ASK_USER;
@@ -54,11 +56,21 @@ pub async fn word(session: &Session<'_>, run: &Run) -> Result<Word, Stop> {
 }
 
 /// A handler's own question, which needs no tool. It parks the run, and once a person has spoken stores that as a step.
-pub async fn put_question(session: &mut Session<'_>, run: &Run, call: ToolCall) -> Result<(), Stop> {
-    let (result, is_error) = match word(session, run).await? {
-        Word::Go(_) => return Err(ask(session, run, call, None)),
-        Word::Answer(answer) => (answer, false),
-        Word::No(why) => (why, true),
+/// With a `timeout` of its own, no answer in time is the answer `null`.
+pub async fn put_question(
+    session: &mut Session<'_>,
+    run: &Run,
+    call: ToolCall,
+    timeout: Option<Duration>,
+) -> Result<(), Stop> {
+    let (result, is_error) = match word(session, run).await {
+        Ok(Word::Go(_)) => return Err(ask_within(session, run, call, None, timeout)),
+        Ok(Word::Answer(answer)) => (answer, false),
+        Ok(Word::No(why)) => (why, true),
+        Err(Stop::Failed(failure)) if failure.kind == FailureKind::Expired && timeout.is_some() => {
+            ("null".to_owned(), false)
+        }
+        Err(stop) => return Err(stop),
     };
     let said = ToolResult { call_id: call.id, name: call.name, result, is_error, ..ToolResult::default() };
     Ok(session.record(session.gateway.clock.now(), Action::Tool(said)).await?)
@@ -77,7 +89,20 @@ pub async fn last_request(gateway: &Gateway, run: &Run, steps: &[Step]) -> Resul
 
 /// Parks the run on a request: for approval of `call` on these `terms`, or with none, the question in it.
 pub fn ask(session: &Session<'_>, run: &Run, call: ToolCall, terms: Option<Terms>) -> Stop {
+    ask_within(session, run, call, terms, None)
+}
+
+fn ask_within(
+    session: &Session<'_>,
+    run: &Run,
+    call: ToolCall,
+    terms: Option<Terms>,
+    timeout: Option<Duration>,
+) -> Stop {
     let (kind, title) = match (&terms, call.arguments["question"].as_str()) {
+        (Some(terms), _) if call.arguments == json!({}) && !terms.target.is_empty() => {
+            (RequestKind::Confirmation, format!("Allow {} for {}?", call.name, json!(terms.target)))
+        }
         (Some(_), _) => (RequestKind::Confirmation, format!("Allow {} with {}?", call.name, call.arguments)),
         (None, question) => {
             (RequestKind::TextInput, question.map_or_else(|| call.arguments.to_string(), str::to_owned))
@@ -95,7 +120,7 @@ pub fn ask(session: &Session<'_>, run: &Run, call: ToolCall, terms: Option<Terms
         status: RequestStatus::Pending,
         resolution: None,
         created,
-        expires_at: (created.time + session.config.agent.request_timeout()).min(run.last_moment()),
+        expires_at: (created.time + timeout.unwrap_or(session.config.agent.request_timeout())).min(run.last_moment()),
         hook: Some(run.origin.hook.clone()),
         terms,
         post: None,
