@@ -26,6 +26,7 @@ pub mod memory;
 mod origin;
 mod outcome;
 mod payload;
+mod progress;
 mod record;
 pub mod refusal;
 pub mod request;
