@@ -1,5 +1,6 @@
 //! Starts the hooks that `subscribe` to an event. The event's id is each one's de-duplication key.
 
+use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::json;
 use hookgate_core::config::{Config, Mapping};
 use hookgate_core::flow::gateway::until_settled;
@@ -11,9 +12,10 @@ use hookgate_core::records::refusal::Refusal;
 use hookgate_core::{Gateway, Result};
 
 pub async fn start(gateway: &Gateway, event: &Event) -> Result<()> {
-    let accepted = if event.round == 0 { event.created.time } else { gateway.clock.now() };
-    let (config, payload) =
-        tokio::try_join!(gateway.config_since(&event.org, accepted), gateway.store.load(&event.payload))?;
+    let (config, payload) = tokio::try_join!(
+        gateway.config_since(&event.org, time_of(gateway, event)),
+        gateway.store.load(&event.payload)
+    )?;
     let subject = Subject::new(json::lossy(&payload));
     let is_wanted = |mapping: &&Mapping| {
         mapping.subscribes_to(&event.kind) && mapping.when.as_ref().is_none_or(|filter| subject.passes(filter))
@@ -23,6 +25,11 @@ pub async fn start(gateway: &Gateway, event: &Event) -> Result<()> {
         until_settled(|| start_one(gateway, &config, mapping, event, &payload)).await?;
     }
     Ok(())
+}
+
+/// When it was published or replayed. Fan-outs overtake one another, and a collection must have its events in order.
+fn time_of(gateway: &Gateway, event: &Event) -> Timestamp {
+    if event.round == 0 { event.created.time } else { gateway.clock.now() }
 }
 
 async fn start_one(gateway: &Gateway, config: &Config, mapping: &Mapping, event: &Event, payload: &str) -> Result<()> {
@@ -39,7 +46,7 @@ async fn start_one(gateway: &Gateway, config: &Config, mapping: &Mapping, event:
             return Ok(());
         }
     };
-    let mut arrival = Arrival::own(&mapping.name, payload.to_owned(), now.time);
+    let mut arrival = Arrival::own(&mapping.name, payload.to_owned(), time_of(gateway, event));
     (arrival.event, arrival.delivery_id) = (Some(event.kind.clone()), Some(event.id.to_string()));
     // The payload is then that provider's verified body, with its secret fields.
     arrival.provider = event.arrival.as_ref().and_then(|first| first.provider);

@@ -6,6 +6,7 @@ use super::accept::take_key;
 use super::gateway::{Gateway, until_settled, won};
 use super::repeat::Repeat;
 use crate::Result;
+use crate::base::clock::Moment;
 use crate::base::id::{ArrivalId, OrgId};
 use crate::base::telemetry::Metric;
 use crate::base::text::clip;
@@ -50,7 +51,7 @@ impl Gateway {
         if let Some(key) = take_key(&mut arrival) {
             arrival.id = ArrivalId::of_request(org, &arrival.hook, &key);
         }
-        let entry = Entry { at: self.clock.moment(), id: arrival.id.clone(), bytes: arrival.size() };
+        let entry = Entry { at: Moment::new(arrival.received_at), id: arrival.id.clone(), bytes: arrival.size() };
         let ticket = Ticket {
             org: org.clone(),
             hook: arrival.hook.clone(),

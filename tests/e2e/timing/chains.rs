@@ -1,5 +1,7 @@
 //! `subscribe`, and the limits that end a loop.
 
+use hookgate_core::base::id::OrgId;
+use hookgate_core::records::job::{Job, Task};
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
@@ -79,13 +81,19 @@ async fn a_loop_that_branches_stops_at_a_hundred_runs_and_a_replay_is_a_new_firs
 }
 
 #[tokio::test]
-async fn events_are_collected_like_calls() {
+async fn events_are_collected_in_the_order_that_they_were_published() {
     let gate =
         Gate::frozen(mappings(json!([{"name": "in", "subscribe": ["seen"], "collect": {"quietSeconds": 5}}]))).await;
-    for n in 1..=3 {
+    gate.tap.lose_messages();
+    let overtaken = gate.publish("seen", json!({"n": 1})).await;
+    gate.tap.heal();
+    for n in 2..=3 {
+        gate.advance(seconds(1)).await;
         gate.publish("seen", json!({"n": n})).await;
-        gate.idle().await;
     }
+    gate.idle().await;
+    let job = Job::new(&OrgId::default(), &[], Task::FanOut { id: overtaken.try_into().unwrap() });
+    gate.gateway.queue.send(vec![(job, seconds(0))]).await.unwrap();
     gate.advance(seconds(5)).await;
     assert_eq!(batches(&gate).await, [[1, 2, 3]]);
 }
