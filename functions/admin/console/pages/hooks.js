@@ -43,14 +43,15 @@ async function allHooks() {
 /** @param {Visit} visit @param {Hook[]} hooks */
 const hooksTable = (visit, hooks) =>
   table(hooks, {
-    Hook: ({ name, action }) => [link(withQuery("/runs", { hook: name }), name), h("small", {}, action)],
-    "Started by": ({ url, schedule, subscribe }) => [
-      url && mono(url),
-      schedule && h("div", {}, "The clock: ", mono(schedule.cron), ` in ${schedule.timezone ?? "UTC"}`),
-      subscribe && h("div", {}, "Events: ", mono(subscribe.join(", "))),
+    Hook: ({ name, url, schedule, subscribe }) => [
+      link(withQuery("/runs", { hook: name }), name),
+      url && h("small", {}, url),
+      schedule && h("small", {}, "By the clock: ", mono(schedule.cron), ` in ${schedule.timezone ?? "UTC"}`),
+      subscribe && h("small", {}, "By the events ", mono(subscribe.join(", "))),
     ],
+    Action: ({ action }) => action,
     Runs: ({ nextRunAt, collect }) => (nextRunAt ? when(nextRunAt) : timing(collect)),
-    Now: (hook) =>
+    "By hand": (hook) =>
       visit.session.canManage && (hook.schedule || hook.collect) && action("Run now", () => run(visit, hook), "small"),
   });
 
