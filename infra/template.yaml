@@ -4,6 +4,10 @@ AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: hookgate, a serverless webhook gateway for AI agents
 
+Metadata:
+  # These object to the empty default of one half of a pair, which the rules below keep from being used.
+  cfn-lint: {config: {ignore_checks: [W1030, W1033]}}
+
 Parameters:
   Architecture:
     Description: What the functions were built for.
@@ -11,7 +15,7 @@ Parameters:
     Default: arm64
     AllowedValues: [arm64, x86_64]
   PublicUrl:
-    Description: The base URL that providers see, if a domain of your own stands in front of the API.
+    Description: The base URL that providers see, if a proxy or another front door stands before the functions.
     Type: String
     Default: ""
     AllowedPattern: ^(https://[^\s?#]+)?$
@@ -41,26 +45,93 @@ Parameters:
     Type: Number
     Default: 1000
     MinValue: 1
-  # A new account may run only ten functions at once. These two defaults leave room for requests there.
+  # A new account may run only ten functions at once. The workers take six of them, and the sweep one for a moment.
   RunConcurrency:
     Description: The most queued runs that execute at once.
     Type: Number
-    Default: 5
+    Default: 2
     MinValue: 2
     MaxValue: 1000
   DeliveryConcurrency:
     Description: The most batches of ten delivery jobs that execute at once.
     Type: Number
-    Default: 3
+    Default: 2
     MinValue: 2
     MaxValue: 1000
-  LongWaitConcurrency:
-    Description: >-
-      The most callers that wait at the long-wait URL at once, or 0 for no cap.
-      A cap reserves concurrency, which Lambda refuses in an account with a low quota.
+  SlowDeliveryConcurrency:
+    Description: The same for the deliveries to slow and failing receivers.
+    Type: Number
+    Default: 2
+    MinValue: 2
+    MaxValue: 1000
+  # Each of these three reserves concurrency, which Lambda refuses in an account with a low quota.
+  InboundConcurrency:
+    Description: The executions that are kept for webhooks, and the most that they get; or 0 to share the account's.
     Type: Number
     Default: 0
     MinValue: 0
+  AdminConcurrency:
+    Description: The most requests that the management API and the console serve at once, or 0 for no cap.
+    Type: Number
+    Default: 0
+    MinValue: 0
+  LongWaitConcurrency:
+    Description: The most callers that wait at the long-wait URL at once, or 0 for no cap.
+    Type: Number
+    Default: 0
+    MinValue: 0
+  LongWaitEnabled:
+    Description: Whether there is a public long-wait URL, with a function behind it.
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
+  DomainName:
+    Description: A domain of your own for the API. Set it with CertificateArn.
+    Type: String
+    Default: ""
+    AllowedPattern: ^([a-z0-9-]+(\.[a-z0-9-]+)+)?$
+    ConstraintDescription: must be empty, or a name in lower case such as hooks.example.com
+  CertificateArn:
+    Description: An ACM certificate for DomainName, in the stack's region.
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[a-z-]+:acm:.+)?$
+    ConstraintDescription: must be empty, or the ARN of an ACM certificate
+  SubnetIds:
+    Description: Private subnets for the functions, separated by commas. Set them with SecurityGroupIds.
+    Type: String
+    Default: ""
+    AllowedPattern: ^(subnet-\w+(,subnet-\w+)*)?$
+    ConstraintDescription: must be empty, or subnet ids separated by commas alone
+  SecurityGroupIds:
+    Description: Security groups for the functions, separated by commas.
+    Type: String
+    Default: ""
+    AllowedPattern: ^(sg-\w+(,sg-\w+)*)?$
+    ConstraintDescription: must be empty, or security group ids separated by commas alone
+  PermissionsBoundary:
+    Description: The ARN of a policy to set as the permissions boundary of each role.
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[a-z-]+:iam::.+)?$
+    ConstraintDescription: must be empty, or the ARN of an IAM policy
+  ExistingTable:
+    Description: The name of a table of hookgate's to use, in place of a new one. Set it with ExistingMasterKey.
+    Type: String
+    Default: ""
+    AllowedPattern: ^([\w.-]{3,255})?$
+    ConstraintDescription: must be empty, or a table's name and not its ARN
+  ExistingMasterKey:
+    Description: The whole ARN of the secret that holds that table's master key.
+    Type: String
+    Default: ""
+    AllowedPattern: ^(arn:[a-z-]+:secretsmanager:.+)?$
+    ConstraintDescription: must be empty, or the ARN of a secret
+  DeletionProtection:
+    Description: Whether DynamoDB refuses to delete the stack's own table.
+    Type: String
+    Default: "true"
+    AllowedValues: ["true", "false"]
   AlarmTopic:
     Description: The ARN of an SNS topic that alarms are sent to.
     Type: String
@@ -92,10 +163,46 @@ Rules:
                 - Fn::Not: [{"Fn::Equals": [{Ref: JwksUrl}, ""]}]
                 - Fn::Not: [{"Fn::Equals": [{Ref: JwtIssuer}, ""]}]
                 - Fn::Not: [{"Fn::Equals": [{Ref: JwtAudience}, ""]}]
+  DomainIsWhole:
+    Assertions:
+      - AssertDescription: Set DomainName and CertificateArn together, or set neither.
+        Assert:
+          Fn::Or:
+            - Fn::And: [{"Fn::Equals": [{Ref: DomainName}, ""]}, {"Fn::Equals": [{Ref: CertificateArn}, ""]}]
+            - Fn::And:
+                - Fn::Not: [{"Fn::Equals": [{Ref: DomainName}, ""]}]
+                - Fn::Not: [{"Fn::Equals": [{Ref: CertificateArn}, ""]}]
+  NetworkIsWhole:
+    Assertions:
+      - AssertDescription: Set SubnetIds and SecurityGroupIds together, or set neither.
+        Assert:
+          Fn::Or:
+            - Fn::And: [{"Fn::Equals": [{Ref: SubnetIds}, ""]}, {"Fn::Equals": [{Ref: SecurityGroupIds}, ""]}]
+            - Fn::And:
+                - Fn::Not: [{"Fn::Equals": [{Ref: SubnetIds}, ""]}]
+                - Fn::Not: [{"Fn::Equals": [{Ref: SecurityGroupIds}, ""]}]
+  StateIsWhole:
+    Assertions:
+      - AssertDescription: Set ExistingTable and ExistingMasterKey together, or set neither.
+        Assert:
+          Fn::Or:
+            - Fn::And: [{"Fn::Equals": [{Ref: ExistingTable}, ""]}, {"Fn::Equals": [{Ref: ExistingMasterKey}, ""]}]
+            - Fn::And:
+                - Fn::Not: [{"Fn::Equals": [{Ref: ExistingTable}, ""]}]
+                - Fn::Not: [{"Fn::Equals": [{Ref: ExistingMasterKey}, ""]}]
 
 Conditions:
   HasAlarmTopic: {"Fn::Not": [{"Fn::Equals": [{Ref: AlarmTopic}, ""]}]}
   HasBedrock: {"Fn::Not": [{"Fn::Equals": [{Ref: BedrockOrganizations}, ""]}]}
+  HasBoundary: {"Fn::Not": [{"Fn::Equals": [{Ref: PermissionsBoundary}, ""]}]}
+  HasDomain: {"Fn::Not": [{"Fn::Equals": [{Ref: DomainName}, ""]}]}
+  HasVpc: {"Fn::Not": [{"Fn::Equals": [{Ref: SubnetIds}, ""]}]}
+  OwnsState: {"Fn::Equals": [{Ref: ExistingTable}, ""]}
+  DomainIsPublicUrl: {"Fn::And": [{Condition: HasDomain}, {"Fn::Equals": [{Ref: PublicUrl}, ""]}]}
+  ProtectsTable: {"Fn::Equals": [{Ref: DeletionProtection}, "true"]}
+  HasLongWait: {"Fn::Equals": [{Ref: LongWaitEnabled}, "true"]}
+  HasInboundReserve: {"Fn::Not": [{"Fn::Equals": [{Ref: InboundConcurrency}, "0"]}]}
+  HasAdminCap: {"Fn::Not": [{"Fn::Equals": [{Ref: AdminConcurrency}, "0"]}]}
   HasLongWaitCap: {"Fn::Not": [{"Fn::Equals": [{Ref: LongWaitConcurrency}, "0"]}]}
 
 Globals:
@@ -105,11 +212,17 @@ Globals:
     Architectures: [{Ref: Architecture}]
     # The lines are JSON already. Lambda's own JSON format would wrap the embedded metrics.
     LoggingConfig: {LogGroup: {Ref: Logs}, LogFormat: Text}
+    VpcConfig:
+      Fn::If:
+        - HasVpc
+        - SubnetIds: {"Fn::Split": [",", {Ref: SubnetIds}]}
+          SecurityGroupIds: {"Fn::Split": [",", {Ref: SecurityGroupIds}]}
+        - Ref: AWS::NoValue
     Environment:
       Variables:
         HOOKGATE_STACK: {Ref: "AWS::StackName"}
-        HOOKGATE_TABLE: {Ref: Table}
-        HOOKGATE_MASTER_KEY_SECRET: {Ref: MasterKey}
+        HOOKGATE_TABLE: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
+        HOOKGATE_MASTER_KEY_SECRET: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
         HOOKGATE_RUNS_QUEUE: {Ref: RunsQueue}
         HOOKGATE_DELIVERIES_QUEUE: {Ref: DeliveriesQueue}
         HOOKGATE_EGRESS_ALLOW: {Ref: EgressAllow}
@@ -119,12 +232,15 @@ Globals:
 Resources:
   # ---- State
 
-  # A test holds the keys and indexes equal to those in shared/src/store/table.rs.
+  # A test holds the keys and indexes equal to those in shared/src/platform/store/table.rs.
   Table:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: RetainExceptOnCreate
+    Condition: OwnsState
+    # Even when the first deploy fails, whose rollback could not delete a protected table.
+    DeletionPolicy: Retain
     UpdateReplacePolicy: Retain
     Properties:
+      DeletionProtectionEnabled: {"Fn::If": [ProtectsTable, true, false]}
       BillingMode: PAY_PER_REQUEST
       AttributeDefinitions:
         - {AttributeName: pk, AttributeType: S}
@@ -152,10 +268,11 @@ Resources:
   # Never edit GenerateSecretString: CloudFormation would generate another key.
   MasterKey:
     Type: AWS::SecretsManager::Secret
+    Condition: OwnsState
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
-      Description: Seals the secrets in hookgate's table. Do not rotate or delete it while the table is in use.
+      Description: Seals the secrets in hookgate's table. Run `hookgate reseal` after each change of it, and never delete it.
       GenerateSecretString: {PasswordLength: 64, ExcludePunctuation: true}
 
   AdminKey:
@@ -204,16 +321,27 @@ Resources:
         # This counts a worker's own failures. Each attempt at a receiver is a new message.
         maxReceiveCount: 10
 
+  # The deliveries to slow and failing receivers, which can take no slot from the others here.
+  SlowDeliveriesQueue:
+    Type: AWS::SQS::Queue
+    Properties:
+      SqsManagedSseEnabled: true
+      VisibilityTimeout: 180
+      RedrivePolicy:
+        deadLetterTargetArn: {"Fn::GetAtt": [DeadDeliveriesQueue, Arn]}
+        maxReceiveCount: 10
+
   DeadDeliveriesQueue:
     Type: AWS::SQS::Queue
     Properties:
       SqsManagedSseEnabled: true
       MessageRetentionPeriod: 1209600
 
-  # ---- Functions
+  # ---- Functions. Cargo Lambda builds them, so `sam build` has nothing to do.
 
   Inbound:
     Type: AWS::Serverless::Function
+    Metadata: {SkipBuild: true}
     Properties:
       FunctionName: {"Fn::Sub": "${AWS::StackName}-inbound"}
       Description: Verifies, stores and answers webhooks
@@ -221,16 +349,19 @@ Resources:
       Role: {"Fn::GetAtt": [InboundRole, Arn]}
       MemorySize: 256
       Timeout: 30
+      ReservedConcurrentExecutions: {"Fn::If": [HasInboundReserve, {Ref: InboundConcurrency}, {Ref: "AWS::NoValue"}]}
       Environment:
         Variables:
           HOOKGATE_AGENT_FUNCTION: {Ref: Agent}
-          HOOKGATE_PUBLIC_URL: {Ref: PublicUrl}
+          HOOKGATE_PUBLIC_URL: {"Fn::If": [DomainIsPublicUrl, {"Fn::Sub": "https://${DomainName}"}, {Ref: PublicUrl}]}
           # API Gateway hangs up at 30 s.
           HOOKGATE_LONGEST_WAIT_SECONDS: "28"
-          HOOKGATE_LONG_WAIT_URL: {"Fn::GetAtt": [LongWaitUrl, FunctionUrl]}
+          HOOKGATE_LONG_WAIT_URL: {"Fn::If": [HasLongWait, {"Fn::GetAtt": [LongWaitUrl, FunctionUrl]}, ""]}
 
   LongWait:
     Type: AWS::Serverless::Function
+    Condition: HasLongWait
+    Metadata: {SkipBuild: true}
     Properties:
       FunctionName: {"Fn::Sub": "${AWS::StackName}-long-wait"}
       Description: The inbound function again, for callers that wait longer than API Gateway allows
@@ -240,14 +371,41 @@ Resources:
       # The longest run takes 840 s.
       Timeout: 870
       ReservedConcurrentExecutions: {"Fn::If": [HasLongWaitCap, {Ref: LongWaitConcurrency}, {Ref: "AWS::NoValue"}]}
-      # Each hook checks its own token or signature.
-      FunctionUrlConfig: {AuthType: NONE}
       Environment:
         Variables:
           HOOKGATE_AGENT_FUNCTION: {Ref: Agent}
 
+  # Written out, for tools that read the template without SAM's transform. The three have the names that the
+  # transform would give them, so a stack that it made keeps its URL.
+  LongWaitUrl:
+    Type: AWS::Lambda::Url
+    Condition: HasLongWait
+    Properties:
+      TargetFunctionArn: {Ref: LongWait}
+      # Each hook checks its own token or signature.
+      AuthType: NONE
+
+  LongWaitUrlPublicPermissions:
+    Type: AWS::Lambda::Permission
+    Condition: HasLongWait
+    Properties:
+      FunctionName: {Ref: LongWait}
+      Action: lambda:InvokeFunctionUrl
+      Principal: "*"
+      FunctionUrlAuthType: NONE
+
+  LongWaitURLInvokeAllowPublicAccess:
+    Type: AWS::Lambda::Permission
+    Condition: HasLongWait
+    Properties:
+      FunctionName: {Ref: LongWait}
+      Action: lambda:InvokeFunction
+      Principal: "*"
+      InvokedViaFunctionUrl: true
+
   Admin:
     Type: AWS::Serverless::Function
+    Metadata: {SkipBuild: true}
     Properties:
       FunctionName: {"Fn::Sub": "${AWS::StackName}-admin"}
       Description: The management API and the console
@@ -255,11 +413,17 @@ Resources:
       Role: {"Fn::GetAtt": [AdminRole, Arn]}
       MemorySize: 512
       Timeout: 30
+      ReservedConcurrentExecutions: {"Fn::If": [HasAdminCap, {Ref: AdminConcurrency}, {Ref: "AWS::NoValue"}]}
       Environment:
         Variables:
+          # `hookgate --stack` reads these two from here, which works whatever tool has made the functions.
           HOOKGATE_ADMIN_KEY_SECRET: {Ref: AdminKey}
+          HOOKGATE_API_URL: {"Fn::GetAtt": [Api, ApiEndpoint]}
+          HOOKGATE_SLOW_DELIVERIES_QUEUE: {Ref: SlowDeliveriesQueue}
+          HOOKGATE_DEAD_DELIVERIES_QUEUE: {Ref: DeadDeliveriesQueue}
+          HOOKGATE_DEAD_RUNS_QUEUE: {Ref: DeadRunsQueue}
           HOOKGATE_AGENT_FUNCTION: {Ref: Agent}
-          HOOKGATE_PUBLIC_URL: {Ref: PublicUrl}
+          HOOKGATE_PUBLIC_URL: {"Fn::If": [DomainIsPublicUrl, {"Fn::Sub": "https://${DomainName}"}, {Ref: PublicUrl}]}
           HOOKGATE_LONGEST_WAIT_SECONDS: "28"
           HOOKGATE_JWKS_URL: {Ref: JwksUrl}
           HOOKGATE_JWT_ISSUER: {Ref: JwtIssuer}
@@ -267,6 +431,7 @@ Resources:
 
   Agent:
     Type: AWS::Serverless::Function
+    Metadata: {SkipBuild: true}
     Properties:
       FunctionName: {"Fn::Sub": "${AWS::StackName}-agent"}
       Description: Executes stored runs
@@ -276,6 +441,9 @@ Resources:
       Timeout: 900
       # A run that a person answers many times is a long chain of messages, which Lambda would cut at 16.
       RecursiveLoop: Allow
+      Environment:
+        Variables:
+          HOOKGATE_RUN_CONCURRENCY: {Ref: RunConcurrency}
       Events:
         Runs:
           Type: SQS
@@ -287,6 +455,7 @@ Resources:
 
   Delivery:
     Type: AWS::Serverless::Function
+    Metadata: {SkipBuild: true}
     Properties:
       FunctionName: {"Fn::Sub": "${AWS::StackName}-delivery"}
       Description: Fans out, signs, sends and retries; keeps the time, and sweeps for overdue work
@@ -301,6 +470,8 @@ Resources:
       EventInvokeConfig: {MaximumRetryAttempts: 0, MaximumEventAgeInSeconds: 60}
       Environment:
         Variables:
+          HOOKGATE_DELIVERY_CONCURRENCY: {Ref: DeliveryConcurrency}
+          HOOKGATE_SLOW_DELIVERIES_QUEUE: {Ref: SlowDeliveriesQueue}
           HOOKGATE_DEAD_DELIVERIES_QUEUE: {Ref: DeadDeliveriesQueue}
       Events:
         Deliveries:
@@ -310,6 +481,13 @@ Resources:
             BatchSize: 10
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig: {MaximumConcurrency: {Ref: DeliveryConcurrency}}
+        SlowDeliveries:
+          Type: SQS
+          Properties:
+            Queue: {"Fn::GetAtt": [SlowDeliveriesQueue, Arn]}
+            BatchSize: 10
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            ScalingConfig: {MaximumConcurrency: {Ref: SlowDeliveryConcurrency}}
         Sweep:
           Type: Schedule
           Properties:
@@ -323,6 +501,12 @@ Resources:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}]
+      PermissionsBoundary: {"Fn::If": [HasBoundary, {Ref: PermissionsBoundary}, {Ref: "AWS::NoValue"}]}
+      ManagedPolicyArns:
+        Fn::If:
+          - HasVpc
+          - [{"Fn::Sub": "arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole"}]
+          - Ref: AWS::NoValue
       Policies:
         - PolicyName: inbound
           PolicyDocument:
@@ -335,7 +519,10 @@ Resources:
                   - dynamodb:PutItem
                   - dynamodb:Query
                   - dynamodb:UpdateItem
-                Resource: {"Fn::GetAtt": [Table, Arn]}
+                Resource:
+                  Fn::Sub:
+                    - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                    - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource:
@@ -346,7 +533,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [Agent, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {"Fn::GetAtt": [MasterKey, Id]}
+                Resource: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -357,6 +544,12 @@ Resources:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}]
+      PermissionsBoundary: {"Fn::If": [HasBoundary, {Ref: PermissionsBoundary}, {Ref: "AWS::NoValue"}]}
+      ManagedPolicyArns:
+        Fn::If:
+          - HasVpc
+          - [{"Fn::Sub": "arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole"}]
+          - Ref: AWS::NoValue
       Policies:
         - PolicyName: admin
           PolicyDocument:
@@ -370,24 +563,38 @@ Resources:
                   - dynamodb:GetItem
                   - dynamodb:PutItem
                   - dynamodb:Query
+                  - dynamodb:Scan
                   - dynamodb:UpdateItem
-                Resource: {"Fn::GetAtt": [Table, Arn]}
+                Resource:
+                  Fn::Sub:
+                    - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                    - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
               - Effect: Allow
                 Action: dynamodb:Query
                 Resource:
-                  - Fn::Sub: ${Table.Arn}/index/list
-                  - Fn::Sub: ${Table.Arn}/index/owned
+                  - Fn::Sub:
+                      - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/list
+                      - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
+                  - Fn::Sub:
+                      - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/owned
+                      - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource:
                   - Fn::GetAtt: [RunsQueue, Arn]
                   - Fn::GetAtt: [DeliveriesQueue, Arn]
+                  - Fn::GetAtt: [SlowDeliveriesQueue, Arn]
+              - Effect: Allow
+                Action: sqs:GetQueueAttributes
+                Resource:
+                  - Fn::GetAtt: [DeadRunsQueue, Arn]
+                  - Fn::GetAtt: [DeadDeliveriesQueue, Arn]
               - Effect: Allow
                 Action: lambda:InvokeFunction
                 Resource: {"Fn::GetAtt": [Agent, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: [{"Fn::GetAtt": [MasterKey, Id]}, {"Fn::GetAtt": [AdminKey, Id]}]
+                Resource: [{"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}, {Ref: AdminKey}]
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -398,6 +605,12 @@ Resources:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}]
+      PermissionsBoundary: {"Fn::If": [HasBoundary, {Ref: PermissionsBoundary}, {Ref: "AWS::NoValue"}]}
+      ManagedPolicyArns:
+        Fn::If:
+          - HasVpc
+          - [{"Fn::Sub": "arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole"}]
+          - Ref: AWS::NoValue
       Policies:
         - PolicyName: agent
           PolicyDocument:
@@ -412,11 +625,16 @@ Resources:
                   - dynamodb:PutItem
                   - dynamodb:Query
                   - dynamodb:UpdateItem
-                Resource: {"Fn::GetAtt": [Table, Arn]}
+                Resource:
+                  Fn::Sub:
+                    - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                    - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
               - Effect: Allow
                 Action: dynamodb:Query
                 Resource:
-                  - Fn::Sub: ${Table.Arn}/index/owned
+                  - Fn::Sub:
+                      - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/owned
+                      - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource:
@@ -427,7 +645,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [RunsQueue, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {"Fn::GetAtt": [MasterKey, Id]}
+                Resource: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -454,6 +672,12 @@ Resources:
       AssumeRolePolicyDocument:
         Version: "2012-10-17"
         Statement: [{Effect: Allow, Principal: {Service: lambda.amazonaws.com}, Action: "sts:AssumeRole"}]
+      PermissionsBoundary: {"Fn::If": [HasBoundary, {Ref: PermissionsBoundary}, {Ref: "AWS::NoValue"}]}
+      ManagedPolicyArns:
+        Fn::If:
+          - HasVpc
+          - [{"Fn::Sub": "arn:${AWS::Partition}:iam::aws:policy/service-role/AWSLambdaVPCAccessExecutionRole"}]
+          - Ref: AWS::NoValue
       Policies:
         - PolicyName: delivery
           PolicyDocument:
@@ -467,24 +691,34 @@ Resources:
                   - dynamodb:PutItem
                   - dynamodb:Query
                   - dynamodb:UpdateItem
-                Resource: {"Fn::GetAtt": [Table, Arn]}
+                Resource:
+                  Fn::Sub:
+                    - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}
+                    - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
               - Effect: Allow
                 Action: dynamodb:Query
                 Resource:
-                  - Fn::Sub: ${Table.Arn}/index/list
-                  - Fn::Sub: ${Table.Arn}/index/work
+                  - Fn::Sub:
+                      - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/list
+                      - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
+                  - Fn::Sub:
+                      - arn:${AWS::Partition}:dynamodb:${AWS::Region}:${AWS::AccountId}:table/${Name}/index/work
+                      - Name: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
               - Effect: Allow
                 Action: sqs:SendMessage
                 Resource:
                   - Fn::GetAtt: [RunsQueue, Arn]
                   - Fn::GetAtt: [DeliveriesQueue, Arn]
+                  - Fn::GetAtt: [SlowDeliveriesQueue, Arn]
                   - Fn::GetAtt: [DeadDeliveriesQueue, Arn]
               - Effect: Allow
                 Action: ["sqs:ChangeMessageVisibility", "sqs:DeleteMessage", "sqs:GetQueueAttributes", "sqs:ReceiveMessage"]
-                Resource: {"Fn::GetAtt": [DeliveriesQueue, Arn]}
+                Resource:
+                  - Fn::GetAtt: [DeliveriesQueue, Arn]
+                  - Fn::GetAtt: [SlowDeliveriesQueue, Arn]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {"Fn::GetAtt": [MasterKey, Id]}
+                Resource: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -512,6 +746,22 @@ Resources:
         Format: >-
           {"request_id":"$context.requestId","method":"$context.httpMethod","path":"$context.path",
           "status":"$context.status","ip":"$context.identity.sourceIp","error":"$context.integrationErrorMessage"}
+
+  Domain:
+    Type: AWS::ApiGatewayV2::DomainName
+    Condition: HasDomain
+    Properties:
+      DomainName: {Ref: DomainName}
+      DomainNameConfigurations:
+        - {CertificateArn: {Ref: CertificateArn}, EndpointType: REGIONAL, SecurityPolicy: TLS_1_2}
+
+  DomainMapping:
+    Type: AWS::ApiGatewayV2::ApiMapping
+    Condition: HasDomain
+    Properties:
+      DomainName: {Ref: Domain}
+      ApiId: {Ref: Api}
+      Stage: {Ref: Stage}
 
   InboundIntegration:
     Type: AWS::ApiGatewayV2::Integration
@@ -648,6 +898,37 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
 
+  OldSlowDeliveriesAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A delivery to a slow receiver has been queued for half an hour. Raise SlowDeliveryConcurrency.
+      Namespace: AWS/SQS
+      MetricName: ApproximateAgeOfOldestMessage
+      Dimensions: [{Name: QueueName, Value: {"Fn::GetAtt": [SlowDeliveriesQueue, QueueName]}}]
+      Statistic: Maximum
+      Period: 300
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 1800
+      EvaluationPeriods: 1
+      TreatMissingData: notBreaching
+      AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
+
+  NoSweepAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: No sweep has finished for ten minutes, so lost messages are not sent again. Run `hookgate doctor`.
+      Namespace: hookgate
+      MetricName: Sweeps
+      Dimensions: [{Name: Stack, Value: {Ref: "AWS::StackName"}}]
+      Statistic: Sum
+      Period: 300
+      ComparisonOperator: LessThanThreshold
+      Threshold: 1
+      EvaluationPeriods: 2
+      # A sweep that never starts writes nothing.
+      TreatMissingData: breaching
+      AlarmActions: {"Fn::If": [HasAlarmTopic, [{Ref: AlarmTopic}], []]}
+
   OldRunsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -695,6 +976,7 @@ Resources:
 
   LongWaitErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
+    Condition: HasLongWait
     Properties:
       AlarmDescription: The long-wait function crashed, timed out or failed to start.
       Namespace: AWS/Lambda
@@ -774,91 +1056,103 @@ Resources:
       # Dashboards of all regions share one set of names.
       DashboardName: {"Fn::Sub": "${AWS::StackName}-${AWS::Region}"}
       DashboardBody:
-        Fn::Sub: |
-          {"widgets": [
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Requests", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["hookgate", "Accepted", "Stack", "${AWS::StackName}"],
-                ["hookgate", "Refused", "Stack", "${AWS::StackName}"],
-                ["AWS/ApiGateway", "4xx", "ApiId", "${Api}"],
-                ["AWS/ApiGateway", "5xx", "ApiId", "${Api}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Runs", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["hookgate", "RunsCompleted", "Stack", "${AWS::StackName}"],
-                ["hookgate", "RunsDelayed", "Stack", "${AWS::StackName}"],
-                ["hookgate", "RunsFailed", "Stack", "${AWS::StackName}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Deliveries", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["hookgate", "Delivered", "Stack", "${AWS::StackName}"],
-                ["hookgate", "AttemptsFailed", "Stack", "${AWS::StackName}"],
-                ["hookgate", "DeliveriesDead", "Stack", "${AWS::StackName}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Oldest message, in seconds", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
-                ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${RunsQueue.QueueName}"],
-                ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DeliveriesQueue.QueueName}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Dead letters", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
-                ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeadRunsQueue.QueueName}"],
-                ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeadDeliveriesQueue.QueueName}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Re-sent by the sweep", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["hookgate", "Swept", "Stack", "${AWS::StackName}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["AWS/Lambda", "Errors", "FunctionName", "${Inbound}"],
-                ["AWS/Lambda", "Errors", "FunctionName", "${LongWait}"],
-                ["AWS/Lambda", "Errors", "FunctionName", "${Admin}"],
-                ["AWS/Lambda", "Errors", "FunctionName", "${Agent}"],
-                ["AWS/Lambda", "Errors", "FunctionName", "${Delivery}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Throttles", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["AWS/Lambda", "Throttles", "FunctionName", "${Inbound}"],
-                ["AWS/Lambda", "Throttles", "FunctionName", "${LongWait}"],
-                ["AWS/Lambda", "Throttles", "FunctionName", "${Admin}"],
-                ["AWS/Lambda", "Throttles", "FunctionName", "${Agent}"],
-                ["AWS/Lambda", "Throttles", "FunctionName", "${Delivery}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Concurrency", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
-                ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Inbound}"],
-                ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${LongWait}"],
-                ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Admin}"],
-                ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Agent}"],
-                ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Delivery}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Model tokens", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["hookgate", "Tokens", "Stack", "${AWS::StackName}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "API latency, p99 in milliseconds", "region": "${AWS::Region}", "stat": "p99", "period": 60, "metrics": [
-                ["AWS/ApiGateway", "Latency", "ApiId", "${Api}"]]}},
-            {"type": "metric", "width": 8, "height": 6, "properties": {
-              "title": "Table capacity", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
-                ["AWS/DynamoDB", "ConsumedWriteCapacityUnits", "TableName", "${Table}"],
-                ["AWS/DynamoDB", "ConsumedReadCapacityUnits", "TableName", "${Table}"],
-                ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${Table}"]]}}
-          ]}
+        Fn::Sub:
+          - |
+            {"widgets": [
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Requests", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["hookgate", "Accepted", "Stack", "${AWS::StackName}"],
+                  ["hookgate", "Refused", "Stack", "${AWS::StackName}"],
+                  ["AWS/ApiGateway", "4xx", "ApiId", "${Api}"],
+                  ["AWS/ApiGateway", "5xx", "ApiId", "${Api}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Runs", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["hookgate", "RunsCompleted", "Stack", "${AWS::StackName}"],
+                  ["hookgate", "RunsDelayed", "Stack", "${AWS::StackName}"],
+                  ["hookgate", "RunsFailed", "Stack", "${AWS::StackName}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Deliveries", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["hookgate", "Delivered", "Stack", "${AWS::StackName}"],
+                  ["hookgate", "AttemptsFailed", "Stack", "${AWS::StackName}"],
+                  ["hookgate", "DeliveriesDead", "Stack", "${AWS::StackName}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Oldest message, in seconds", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+                  ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${RunsQueue.QueueName}"],
+                  ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${DeliveriesQueue.QueueName}"],
+                  ["AWS/SQS", "ApproximateAgeOfOldestMessage", "QueueName", "${SlowDeliveriesQueue.QueueName}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Dead letters", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+                  ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeadRunsQueue.QueueName}"],
+                  ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeadDeliveriesQueue.QueueName}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Sweeps, and the jobs that they sent again", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["hookgate", "Sweeps", "Stack", "${AWS::StackName}"],
+                  ["hookgate", "Swept", "Stack", "${AWS::StackName}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Function errors", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["AWS/Lambda", "Errors", "FunctionName", "${Inbound}"], ${LongWaitErrors}
+                  ["AWS/Lambda", "Errors", "FunctionName", "${Admin}"],
+                  ["AWS/Lambda", "Errors", "FunctionName", "${Agent}"],
+                  ["AWS/Lambda", "Errors", "FunctionName", "${Delivery}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Throttles", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["AWS/Lambda", "Throttles", "FunctionName", "${Inbound}"], ${LongWaitThrottles}
+                  ["AWS/Lambda", "Throttles", "FunctionName", "${Admin}"],
+                  ["AWS/Lambda", "Throttles", "FunctionName", "${Agent}"],
+                  ["AWS/Lambda", "Throttles", "FunctionName", "${Delivery}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Concurrency", "region": "${AWS::Region}", "stat": "Maximum", "period": 60, "metrics": [
+                  ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Inbound}"], ${LongWaitConcurrentExecutions}
+                  ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Admin}"],
+                  ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Agent}"],
+                  ["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${Delivery}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Model tokens", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["hookgate", "Tokens", "Stack", "${AWS::StackName}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "API latency, p99 in milliseconds", "region": "${AWS::Region}", "stat": "p99", "period": 60, "metrics": [
+                  ["AWS/ApiGateway", "Latency", "ApiId", "${Api}"]]}},
+              {"type": "metric", "width": 8, "height": 6, "properties": {
+                "title": "Table capacity", "region": "${AWS::Region}", "stat": "Sum", "period": 60, "metrics": [
+                  ["AWS/DynamoDB", "ConsumedWriteCapacityUnits", "TableName", "${TableName}"],
+                  ["AWS/DynamoDB", "ConsumedReadCapacityUnits", "TableName", "${TableName}"],
+                  ["AWS/DynamoDB", "WriteThrottleEvents", "TableName", "${TableName}"]]}}
+            ]}
+          - TableName: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
+            LongWaitErrors:
+              Fn::If: [HasLongWait, {"Fn::Sub": '["AWS/Lambda", "Errors", "FunctionName", "${LongWait}"],'}, ""]
+            LongWaitThrottles:
+              Fn::If: [HasLongWait, {"Fn::Sub": '["AWS/Lambda", "Throttles", "FunctionName", "${LongWait}"],'}, ""]
+            LongWaitConcurrentExecutions:
+              Fn::If: [HasLongWait, {"Fn::Sub": '["AWS/Lambda", "ConcurrentExecutions", "FunctionName", "${LongWait}"],'}, ""]
 
 Outputs:
   ApiUrl:
-    Description: The base URL of the hooks and the API, and the CLI's HOOKGATE_URL.
+    Description: The base URL of the hooks and the API.
     Value: {"Fn::GetAtt": [Api, ApiEndpoint]}
   ConsoleUrl:
     Description: The console.
     Value: {"Fn::Sub": "${Api.ApiEndpoint}/console"}
   LongWaitUrl:
+    Condition: HasLongWait
     Description: The base URL of the hooks for callers that wait longer than 28 seconds.
     Value: {"Fn::GetAtt": [LongWaitUrl, FunctionUrl]}
+  DomainTarget:
+    Condition: HasDomain
+    Description: What the DNS record of DomainName must point to.
+    Value: {"Fn::GetAtt": [Domain, RegionalDomainName]}
   ApiId:
-    Description: The HTTP API, for mapping a domain to it.
+    Description: The HTTP API.
     Value: {Ref: Api}
   AdminKeySecret:
     Description: The secret that holds the operator's key.
     Value: {Ref: AdminKey}
   MasterKeySecret:
     Description: The secret that holds the master key. It outlives the stack.
-    Value: {Ref: MasterKey}
+    Value: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
   TableName:
     Description: The table. It outlives the stack.
-    Value: {Ref: Table}
+    Value: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
   LogGroup:
     Description: The logs of every function and of the API.
     Value: {Ref: Logs}
