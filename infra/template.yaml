@@ -222,7 +222,7 @@ Globals:
       Variables:
         HOOKGATE_STACK: {Ref: "AWS::StackName"}
         HOOKGATE_TABLE: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
-        HOOKGATE_MASTER_KEY_SECRET: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
+        HOOKGATE_MASTER_KEY_SECRET: {"Fn::If": [OwnsState, {"Fn::GetAtt": [MasterKey, Id]}, {Ref: ExistingMasterKey}]}
         HOOKGATE_RUNS_QUEUE: {Ref: RunsQueue}
         HOOKGATE_DELIVERIES_QUEUE: {Ref: DeliveriesQueue}
         HOOKGATE_EGRESS_ALLOW: {Ref: EgressAllow}
@@ -533,7 +533,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [Agent, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
+                Resource: {"Fn::If": [OwnsState, {"Fn::GetAtt": [MasterKey, Id]}, {Ref: ExistingMasterKey}]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -594,7 +594,9 @@ Resources:
                 Resource: {"Fn::GetAtt": [Agent, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: [{"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}, {Ref: AdminKey}]
+                Resource:
+                  - Fn::If: [OwnsState, {"Fn::GetAtt": [MasterKey, Id]}, {Ref: ExistingMasterKey}]
+                  - Fn::GetAtt: [AdminKey, Id]
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -645,7 +647,7 @@ Resources:
                 Resource: {"Fn::GetAtt": [RunsQueue, Arn]}
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
+                Resource: {"Fn::If": [OwnsState, {"Fn::GetAtt": [MasterKey, Id]}, {Ref: ExistingMasterKey}]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -718,7 +720,7 @@ Resources:
                   - Fn::GetAtt: [SlowDeliveriesQueue, Arn]
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
-                Resource: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
+                Resource: {"Fn::If": [OwnsState, {"Fn::GetAtt": [MasterKey, Id]}, {Ref: ExistingMasterKey}]}
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: {"Fn::GetAtt": [Logs, Arn]}
@@ -1149,7 +1151,7 @@ Outputs:
     Value: {Ref: AdminKey}
   MasterKeySecret:
     Description: The secret that holds the master key. It outlives the stack.
-    Value: {"Fn::If": [OwnsState, {Ref: MasterKey}, {Ref: ExistingMasterKey}]}
+    Value: {"Fn::If": [OwnsState, {"Fn::GetAtt": [MasterKey, Id]}, {Ref: ExistingMasterKey}]}
   TableName:
     Description: The table. It outlives the stack.
     Value: {"Fn::If": [OwnsState, {Ref: Table}, {Ref: ExistingTable}]}
