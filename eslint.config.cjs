@@ -6,7 +6,7 @@ const globals = require("globals");
 const MARKUP_SINKS = ["innerHTML", "outerHTML", "insertAdjacentHTML", "setHTMLUnsafe", "srcdoc"];
 
 module.exports = [
-  { ignores: ["target/", ".aws-sam/"] },
+  { ignores: ["target/", ".aws-sam/", "**/cdk.out/"] },
   js.configs.recommended,
   { rules: { eqeqeq: ["error", "smart"], "no-eval": "error", "no-var": "error", "prefer-const": "error" } },
   {
