@@ -1,11 +1,10 @@
 //! The management API, as the commands call it.
 
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use clap::builder::NonEmptyStringValueParser;
 use hookgate_core::base::clock::{Clock, Timestamp};
-use hookgate_core::base::env::variable;
 use hookgate_core::base::secret::Secret;
 use hookgate_core::platform::egress::client_builder;
 use http::{Method, StatusCode};
@@ -16,9 +15,7 @@ use serde_json::Value;
 use url::Url;
 
 use crate::output;
-use crate::output::Column;
 
-const DEFAULT_URL: &str = "http://127.0.0.1:8080";
 /// Longer than any run, since a caller may wait for one.
 pub const LONGEST_WAIT: Duration = Duration::from_secs(900);
 const TIMEOUT: Duration = Duration::from_secs(60);
@@ -26,52 +23,6 @@ const PAGE_ENTRIES: usize = 100;
 
 /// Query parameters. Those without a value are left out.
 pub type Query<'a> = [(&'a str, Option<String>)];
-
-/// The options of every command that talks to a gateway.
-#[derive(clap::Args)]
-pub struct Remote {
-    /// The gateway's base URL
-    #[arg(long, global = true, env = "HOOKGATE_URL", default_value = DEFAULT_URL, display_order = 100)]
-    url: String,
-    /// The organization to act as; only the operator's key may name another than its own
-    #[arg(long, global = true, display_order = 102, value_parser = NonEmptyStringValueParser::new())]
-    pub org: Option<String>,
-    /// Print JSON, for scripts
-    #[arg(long, global = true, display_order = 101)]
-    pub json: bool,
-}
-
-impl Remote {
-    pub fn base(&self) -> Result<Url> {
-        let given = Some(self.url.trim()).filter(|url| !url.is_empty()).unwrap_or(DEFAULT_URL);
-        let is_base = |url: &Url| url.query().is_none() && url.fragment().is_none() && url.password().is_none();
-        let url = http_url(given).ok().filter(is_base);
-        url.with_context(|| format!("HOOKGATE_URL or --url must be the gateway's base URL, such as {DEFAULT_URL}"))
-    }
-
-    pub fn connect(&self) -> Result<Client> {
-        let base = self.base()?;
-        let key = variable("HOOKGATE_API_KEY").or_else(|| variable("HOOKGATE_ADMIN_KEY"));
-        let key = key.context("no key is set; export HOOKGATE_API_KEY, or the operator's key as HOOKGATE_ADMIN_KEY")?;
-        Ok(Client { org: self.org.clone(), ..Client::new(base, Secret::new(key))? })
-    }
-
-    /// Prints `record` as JSON, or has `for_people` print it.
-    pub fn print(&self, record: &Value, for_people: impl FnOnce(&Value)) {
-        if self.json { output::json(record) } else { for_people(record) }
-    }
-
-    pub fn print_list(&self, what: &str, columns: &[Column], list: &List) {
-        match &list.records[..] {
-            records if self.json => output::json(&records),
-            [] => output::note!("No {what}."),
-            records => output::table(columns, records),
-        }
-        if list.has_more {
-            output::note!("There may be older {what}; raise --limit to see them.");
-        }
-    }
-}
 
 #[derive(Debug, thiserror::Error)]
 pub enum ApiError {
@@ -141,6 +92,10 @@ impl Client {
         let is_plain = key.expose().bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ');
         ensure!(is_plain, "the key holds a line break or another stray character; copy it again");
         Ok(Self { http: http_client(&base)?, base, key, org: None })
+    }
+
+    pub fn acting_as(self, org: Option<String>) -> Self {
+        Self { org, ..self }
     }
 
     pub async fn get<T: DeserializeOwned>(&self, path: &[&str]) -> Result<T> {
@@ -239,6 +194,11 @@ pub fn http_client(url: &Url) -> Result<reqwest::Client> {
     let builder = client_builder().redirect(reqwest::redirect::Policy::none());
     // Plain HTTP must work on a machine that has no root certificates.
     let builder = if url.scheme() == "https" { builder } else { builder.tls_certs_only([]) };
+    // Emulators of AWS give out such names. They mean this machine, but not every system's resolver knows.
+    let builder = match url.domain().filter(|name| name.ends_with(".localhost")) {
+        Some(name) => builder.resolve(name, (Ipv4Addr::LOCALHOST, 0).into()),
+        None => builder,
+    };
     builder.build().context("cannot set up an HTTP client")
 }
 

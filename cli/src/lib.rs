@@ -10,24 +10,52 @@ mod feed;
 mod input;
 pub mod local;
 mod output;
+mod remote;
 mod signals;
+mod stack;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser};
+use clap::error::ErrorKind;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::commands::{
-    Records, apply, automation, check, deliveries, demo, dev, events, hooks, init, keys, listen, recover, refusals,
-    requests, runs, send, tail,
+    Records, apply, automation, check, deliveries, demo, dev, doctor, events, hooks, init, keys, listen, recover,
+    refusals, requests, reseal, runs, send, tail,
 };
 use crate::output::{note, say};
 
 const AFTER_HELP: &str = "New here? Run `hookgate demo`, then `hookgate init`.\n\n\
-    Commands reach the gateway at HOOKGATE_URL, with the key in HOOKGATE_API_KEY or else HOOKGATE_ADMIN_KEY.";
+    Commands reach the gateway at HOOKGATE_URL, with the key in HOOKGATE_API_KEY or else HOOKGATE_ADMIN_KEY.\n\
+    With --stack they find both on AWS.";
 
 #[derive(Parser)]
 #[command(name = "hookgate", version, about, after_help = AFTER_HELP)]
+struct CommandLine {
+    // Clap hands it down to the command's own option of that name.
+    #[arg(long, value_name = "NAME", help = remote::STACK_HELP)]
+    stack: Option<String>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+impl CommandLine {
+    fn read() -> Result<Command, clap::Error> {
+        let mut definition = Self::command();
+        let matches = definition.try_get_matches_from_mut(std::env::args_os())?;
+        let Self { stack, command } = Self::from_arg_matches(&matches)?;
+        let name = matches.subcommand_name().unwrap_or_default();
+        let takes_stack = |command: &clap::Command| command.get_arguments().any(|option| option.get_id() == "stack");
+        if stack.is_some() && !definition.find_subcommand(name).is_some_and(takes_stack) {
+            let why = format!("`{name}` talks to no gateway, so it takes no --stack");
+            return Err(definition.error(ErrorKind::ArgumentConflict, why));
+        }
+        Ok(command)
+    }
+}
+
+#[derive(Subcommand)]
 enum Command {
     /// Watch one webhook go the whole way, with no account, key or network
     Demo(demo::Options),
@@ -39,6 +67,8 @@ enum Command {
     Check(check::Options),
     /// Make a gateway's config equal to a file
     Apply(apply::Options),
+    /// Check a running gateway from end to end, and name each remedy
+    Doctor(doctor::Options),
     /// Sign a payload as a hook's provider would, and post it
     Send(send::Options),
     /// Follow runs, events, deliveries and refusals as they happen
@@ -61,6 +91,8 @@ enum Command {
     Refusals(refusals::Options),
     /// List, make and delete API keys
     Keys(Records<keys::Verb, keys::Filter>),
+    /// After the master key was replaced: seal every stored secret under the new one
+    Reseal(reseal::Options),
     /// Write, provision, upload and run automations
     Automation(automation::Options),
     /// Print the config's JSON Schema, for editors
@@ -79,6 +111,7 @@ impl Command {
             Self::Dev(options) => dev::run(options).await?,
             Self::Check(options) => check::run(options).await?,
             Self::Apply(options) => apply::run(options).await?,
+            Self::Doctor(options) => doctor::run(options).await?,
             Self::Send(options) => send::run(options).await?,
             Self::Tail(options) => tail::run(options).await?,
             Self::Listen(options) => listen::run(options).await?,
@@ -90,13 +123,14 @@ impl Command {
             Self::Requests(options) => requests::run(options).await?,
             Self::Refusals(options) => refusals::run(options).await?,
             Self::Keys(options) => keys::run(options).await?,
+            Self::Reseal(options) => reseal::run(options).await?,
             Self::Automation(options) => automation::run(options).await?,
             Self::Schema => output::json(&hookgate_admin::config_schema()),
             Self::Types => say!("{}", hookgate_agent::HANDLER_TYPES.trim_end()),
             Self::Completions { shell } => {
                 // Into memory first, because the generator panics on a closed pipe.
                 let mut script = Vec::new();
-                clap_complete::generate(shell, &mut Self::command(), "hookgate", &mut script);
+                clap_complete::generate(shell, &mut CommandLine::command(), "hookgate", &mut script);
                 say!("{}", String::from_utf8_lossy(&script).trim_end());
             }
         }
@@ -106,7 +140,7 @@ impl Command {
 
 #[tokio::main]
 pub async fn main() -> ExitCode {
-    match Command::parse().run().await {
+    match CommandLine::read().unwrap_or_else(|error| error.exit()).run().await {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             note!("error: {error:#}");

@@ -7,8 +7,27 @@ pub use crate::provider::signing;
 pub use crate::records::search;
 
 pub mod aws {
+    use std::collections::BTreeMap;
+
+    use serde::{Deserialize, Serialize};
+
     pub use crate::flow::lambda::{Aws, connect};
     pub use crate::platform::aws::*;
+
+    /// A reply in the form of payload 2.0.
+    #[derive(Debug, Default, Serialize, Deserialize)]
+    #[serde(rename_all = "camelCase", default)]
+    pub struct HttpReply {
+        pub status_code: u16,
+        pub headers: BTreeMap<String, String>,
+        pub body: String,
+        pub is_base64_encoded: bool,
+    }
+
+    /// [`respond`], for an event of payload 2.0.
+    pub async fn answer(router: axum::Router, event: HttpEvent) -> Result<HttpReply, crate::base::error::Cause> {
+        Ok(serde_json::from_value(respond(router, event).await?)?)
+    }
 }
 
 pub mod egress {

@@ -3,6 +3,7 @@
 mod agent;
 mod authority;
 mod automations;
+mod aws;
 mod cli;
 mod cost;
 mod floors;

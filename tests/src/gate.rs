@@ -18,6 +18,7 @@ use serde_json::{Value, json};
 use crate::{Client, Tap, eventually, serve};
 
 pub const ADMIN_KEY: &str = "the-operators-test-key";
+pub const MASTER_KEY: &str = "the-master-test-key";
 pub const TOKEN: &str = "the-webhook-test-token";
 pub const CALLBACK_SECRET: &str = "whsec_dGhlLWNhbGxiYWNrLXRlc3Qtc2VjcmV0";
 /// A time to freeze the clock at.
@@ -112,7 +113,7 @@ impl Gate {
         };
         GateBuilder {
             engine: Engine::in_memory().unwrap(),
-            master_key: Secret::new("the-master-test-key"),
+            master_key: Secret::new(MASTER_KEY),
             clock: Clock::system(),
             settings,
         }
@@ -140,6 +141,12 @@ impl Gate {
 
     pub async fn twin_with(&self, change: impl FnOnce(&mut Settings)) -> Self {
         self.builder.clone().settings(change).unconfigured().await
+    }
+
+    /// Another instance, whose master key is `current`.
+    pub async fn twin_under(&self, current: &str, previous: Option<&str>) -> Self {
+        let builder = GateBuilder { master_key: Secret::new(current), ..self.builder.clone() };
+        builder.settings(|settings| settings.previous_master_key = previous.map(Secret::new)).unconfigured().await
     }
 
     /// Kills this instance, and starts another as `hookgate dev` would.

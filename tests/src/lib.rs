@@ -3,6 +3,7 @@
 
 mod apps;
 mod client;
+mod front_door;
 mod gate;
 mod mcp;
 mod meter;
@@ -18,7 +19,8 @@ use std::time::{Duration, Instant};
 
 pub use crate::apps::Apps;
 pub use crate::client::{Client, Reply, Request};
-pub use crate::gate::{ADMIN_KEY, CALLBACK_SECRET, Gate, GateBuilder, START, TOKEN, config, merged};
+pub use crate::front_door::FrontDoor;
+pub use crate::gate::{ADMIN_KEY, CALLBACK_SECRET, Gate, GateBuilder, MASTER_KEY, START, TOKEN, config, merged};
 pub use crate::mcp::McpServer;
 pub use crate::meter::{Meter, Units};
 pub use crate::model::{Api, Asked, Model, Say, THOUGHT, chunk, signature};

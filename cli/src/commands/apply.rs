@@ -5,9 +5,10 @@ use http::{Method, StatusCode};
 use serde_json::Value;
 
 use super::ConfigFile;
-use crate::client::{ApiError, Remote};
+use crate::client::ApiError;
 use crate::output;
 use crate::output::{items, say, text};
+use crate::remote::Remote;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -24,7 +25,7 @@ pub struct Options {
 }
 
 pub async fn run(Options { config: file, plan, force, remote }: Options) -> Result<()> {
-    let ((_, config), client) = (file.read_as_written()?, remote.connect()?);
+    let ((_, config), client) = (file.read_as_written()?, remote.connect().await?);
     let put = async |force: bool| -> Result<Value> {
         let query = [("source", "file".to_owned()), ("dryRun", plan.to_string()), ("force", force.to_string())];
         let query = query.map(|(name, value)| (name, Some(value)));

@@ -73,7 +73,7 @@ pub struct Filter {
 }
 
 pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     match verb.unwrap_or(Verb::List(filter)) {
         Verb::List(Filter { status, webhook, event, run, limit: Limit { limit } }) => {
             let query = [("status", status), ("webhookId", webhook), ("eventId", event), ("runId", run)];

@@ -57,6 +57,7 @@ pub async fn run(options: Options) -> Result<()> {
     let given_key = variable("HOOKGATE_ADMIN_KEY").map(Secret::new);
     let admin_key = given_key.clone().map_or_else(|| folder.admin_key(), Ok)?;
 
+    let settings = Settings { previous_master_key: folder.previous_key.clone(), ..settings };
     let instance = instance(&folder.engine, folder.master_key.clone(), &admin_key, settings);
     if let Some((path, config)) = path.zip(config) {
         let applied = apply(&instance, &admin_key, &config, options.force).await;

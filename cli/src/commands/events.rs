@@ -89,7 +89,7 @@ pub struct Detail {
 }
 
 pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     match verb.unwrap_or(Verb::List(filter)) {
         Verb::List(Filter { kind, limit: Limit { limit } }) => {
             remote.print_list("events", LIST, &client.list("events", &[("type", kind)], limit).await?);

@@ -42,7 +42,7 @@ pub enum Verb {
 pub struct Filter {}
 
 pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     match verb.unwrap_or(Verb::List(filter)) {
         Verb::List(Filter {}) => remote.print_list("hooks", LIST, &client.list("hooks", &[], usize::MAX).await?),
         Verb::Collections { hook, limit: Limit { limit } } => {

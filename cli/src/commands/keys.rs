@@ -40,7 +40,7 @@ pub struct Filter {
 }
 
 pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     match verb.unwrap_or(Verb::List(filter)) {
         Verb::List(Filter { limit: Limit { limit } }) => {
             remote.print_list("keys", LIST, &client.list("keys", &[], limit).await?);

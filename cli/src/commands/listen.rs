@@ -20,10 +20,11 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::events::Detail;
-use crate::client::{ApiError, Remote, http_client, http_url, root_cause};
+use crate::client::{ApiError, http_client, http_url, root_cause};
 use crate::feed::{Feed, PAUSE, patiently};
 use crate::input;
 use crate::output::{note, one_line, say, text, time};
+use crate::remote::Remote;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -52,7 +53,7 @@ pub async fn run(Options { forward, format, secret, kind, since, remote }: Optio
     if format == Format::Standard {
         standard_key(&secret).context("--secret")?;
     }
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     let org = json::from_value(&client.get::<Value>(&["me"]).await?["organizationId"])?;
     let mut feed = Feed::open(&client, "events", kind, since).await?;
     if !is_given {

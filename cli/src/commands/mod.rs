@@ -6,6 +6,7 @@ pub mod check;
 pub mod deliveries;
 pub mod demo;
 pub mod dev;
+pub mod doctor;
 pub mod events;
 pub mod hooks;
 pub mod init;
@@ -14,6 +15,7 @@ pub mod listen;
 pub mod recover;
 pub mod refusals;
 pub mod requests;
+pub mod reseal;
 pub mod runs;
 mod sample;
 pub mod send;
@@ -27,8 +29,8 @@ use clap::{Args, Subcommand};
 use hookgate_core::config::Config;
 use serde_json::Value;
 
-use crate::client::Remote;
 use crate::config_file;
+use crate::remote::Remote;
 
 /// The options of a command over a list of records. With no verb, it lists them.
 #[derive(Args)]

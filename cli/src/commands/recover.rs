@@ -8,9 +8,10 @@ use hookgate_core::base::clock::{Clock, Timestamp};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::client::{Client, Remote};
+use crate::client::Client;
 use crate::input;
 use crate::output::{note, say};
+use crate::remote::Remote;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -63,7 +64,7 @@ pub async fn run(Options { span, remote }: Options) -> Result<()> {
 
 /// Counts, asks if there is someone to ask, and recovers.
 pub async fn recover(remote: &Remote, span: &Span, parts: &[Part<'_>]) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     let mut tallies = span.walk_all(&client, parts, true).await?;
     for tally in tallies.iter().filter(|tally| tally.awaited > 0) {
         note!(

@@ -3,8 +3,8 @@
 use anyhow::Result;
 
 use super::Limit;
-use crate::client::Remote;
 use crate::output::{Column, text, time};
+use crate::remote::Remote;
 
 const LIST: &[Column] = &[
     ("at", |refusal| time(&refusal["at"])),
@@ -26,6 +26,6 @@ pub struct Options {
 }
 
 pub async fn run(Options { hook, limit: Limit { limit }, remote }: Options) -> Result<()> {
-    remote.print_list("refusals", LIST, &remote.connect()?.list("refusals", &[("hook", hook)], limit).await?);
+    remote.print_list("refusals", LIST, &remote.connect().await?.list("refusals", &[("hook", hook)], limit).await?);
     Ok(())
 }

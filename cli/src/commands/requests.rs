@@ -62,7 +62,7 @@ pub struct Filter {
 }
 
 pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     let (done, request) = match verb.unwrap_or(Verb::List(filter)) {
         Verb::List(Filter { status, limit: Limit { limit } }) => {
             remote.print_list("requests", LIST, &client.list("requests", &[("status", status)], limit).await?);

@@ -93,7 +93,7 @@ pub struct Filter {
 }
 
 pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     match verb.unwrap_or(Verb::List(filter)) {
         Verb::List(Filter { status, hook, chat, key, limit: Limit { limit } }) => {
             let query = [("status", status), ("hook", hook), ("chatId", chat), ("deliveryKey", key)];

@@ -8,10 +8,11 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::deliveries;
-use crate::client::{ApiError, Client, Remote};
+use crate::client::{ApiError, Client};
 use crate::feed::{Feed, PAUSE, patiently, time_of};
 use crate::input;
 use crate::output::{first_of, items, note, one_line, say, text, time, took};
+use crate::remote::Remote;
 
 /// Unfinished records of one kind that are watched; past this, the longest unread is dropped.
 const MOST_WATCHED: usize = 1000;
@@ -65,7 +66,7 @@ const REFUSAL: Kind = Kind {
 };
 
 pub async fn run(Options { since, remote }: Options) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     let me: Value = client.get(&["me"]).await?;
     let refusals = items(&me["capabilities"]).contains(&json!("manage")).then_some(REFUSAL);
     let mut watches = Vec::new();
@@ -73,7 +74,7 @@ pub async fn run(Options { since, remote }: Options) -> Result<()> {
         let feed = Feed::open(&client, kind.resource, None, since).await?;
         watches.push(Watch { kind, feed, unfinished: VecDeque::new() });
     }
-    note!("Following {}. Press Ctrl-C to stop.", remote.base()?);
+    note!("Following {}. Press Ctrl-C to stop.", remote.base().await?);
     loop {
         let mut news = Vec::new();
         for watch in &mut watches {

@@ -13,10 +13,13 @@ use super::Engine;
 
 const TABLE_FILE: &str = "table.db";
 const MASTER_KEY_FILE: &str = "master.key";
+const PREVIOUS_KEY_FILE: &str = "previous.key";
 
 pub struct DataFolder {
     pub engine: Engine,
     pub master_key: Secret,
+    /// While the master key is being replaced, the old one.
+    pub previous_key: Option<Secret>,
     path: PathBuf,
     /// The system releases it when the process ends, however it ends.
     _lock: File,
@@ -35,7 +38,9 @@ impl DataFolder {
             }
             locked => locked?,
         }
-        let is_orphaned = path.join(TABLE_FILE).exists() && !path.join(MASTER_KEY_FILE).exists();
+        let has = |file| path.join(file).exists();
+        let previous_key = has(PREVIOUS_KEY_FILE).then(|| key_at(&path.join(PREVIOUS_KEY_FILE))).transpose()?;
+        let is_orphaned = has(TABLE_FILE) && !has(MASTER_KEY_FILE) && previous_key.is_none();
         ensure!(
             !is_orphaned,
             "{MASTER_KEY_FILE} is missing, and the stored secrets cannot be opened without it; restore it"
@@ -45,7 +50,7 @@ impl DataFolder {
         // New files are durable only once their folder is.
         #[cfg(unix)]
         File::open(path)?.sync_all()?;
-        Ok(Self { engine, master_key, path: path.to_owned(), _lock: lock })
+        Ok(Self { engine, master_key, previous_key, path: path.to_owned(), _lock: lock })
     }
 
     /// The operator's key when none is given. It stays the same from one start to the next.

@@ -21,7 +21,7 @@ use hookgate_core::flow::stop::GRACE;
 use hookgate_core::platform::invoke::{Answer, Invocation};
 use hookgate_core::platform::queue::{Handled, Queue};
 use hookgate_core::platform::settings::Settings;
-use hookgate_core::platform::vault::Vault;
+use hookgate_core::platform::vault::{MasterKeys, Vault};
 use hookgate_core::records::job::{Job, Lane};
 use hookgate_core::{Error, Gateway, Result};
 use hookgate_delivery::Courier;
@@ -56,7 +56,10 @@ impl Instance {
             store: store(setup.table, setup.clock.clone()),
             queue: setup.sender,
             invoker: Box::new(Call),
-            vault: Vault::new(&setup.master_key),
+            vault: Vault::of(&MasterKeys {
+                current: setup.master_key,
+                previous: setup.settings.previous_master_key.clone(),
+            }),
             clock: setup.clock,
             settings: setup.settings,
         });
@@ -69,7 +72,7 @@ impl Instance {
                 match job.lane() {
                     Lane::Runs => Box::pin(hookgate_agent::handle(gateway, job)).await,
                     // An attempt that a stop cuts short is made again.
-                    Lane::Deliveries | Lane::DeadDeliveries => tokio::select! {
+                    Lane::Deliveries | Lane::SlowDeliveries | Lane::DeadDeliveries => tokio::select! {
                         biased;
                         handled = Box::pin(courier.handle(job)) => handled,
                         () = gateway.stopping(GRACE) => Ok(Handled::Busy),
@@ -93,12 +96,15 @@ impl Instance {
     /// waits an hour, so that work resumed after a long stop first renews what it needs.
     pub async fn keep_house(&self, engine: &Engine) -> ! {
         let clock = &self.gateway.clock;
+        // A start queues all unfinished work, which is as good as a sweep.
+        if let Err(error) = hookgate_delivery::beat(&self.gateway).await {
+            tracing::warn!(%error, "the heartbeat waits for the first sweep");
+        }
         loop {
             for _ in 0..60 {
                 clock.sleep_until(clock.now() + MINUTE).await;
-                if let Err(error) = hookgate_delivery::sweep(&self.gateway).await {
-                    tracing::error!(%error, "the sweep failed");
-                }
+                // It logs its own failure.
+                _ = hookgate_delivery::scheduled_sweep(&self.gateway).await;
             }
             if let Err(error) = engine.remove_expired().await {
                 tracing::error!(%error, "expired items were not removed");

@@ -23,7 +23,15 @@ type Page = (visit: Visit) => Promise<Child>;
 interface Session {
   organizationId: string;
   canManage: boolean;
+  isOperator: boolean;
   hooksUrl: string;
+}
+
+interface Check {
+  name: string;
+  status: "ok" | "warn" | "fail";
+  detail: string;
+  remedy: string | null;
 }
 
 interface Received {

@@ -21,6 +21,7 @@ use axum::Router;
 use axum::routing::{any, get};
 use hookgate_core::Gateway;
 
+pub use crate::api::doctor::{Check, CheckStatus, Diagnosis};
 use crate::error::ApiError;
 pub use crate::openapi::config_schema;
 use crate::state::Admin;

@@ -77,7 +77,13 @@ fn complete(path: &str, operation: &mut Value) {
         "name": organization::PARAMETER, "in": "query", "required": false, "schema": {"type": "string"},
         "description": "The organization to act as. Only the operator's key may name another than its own.",
     });
-    operation["parameters"] = ids.chain(declared).chain([organization]).collect();
+    let chat = path.contains("/chats/{id}").then(|| {
+        json!({
+            "name": "chatId", "in": "query", "required": false, "schema": {"type": "string"},
+            "description": "The chat's id, when the path has `-` for it. On AWS, an id with `/` or `%` needs this.",
+        })
+    });
+    operation["parameters"] = ids.chain(declared).chain(chat).chain([organization]).collect();
 
     let refusals = [
         ("401", true, "The key or login token is missing or not valid."),

@@ -27,6 +27,7 @@ pub async fn handle(gateway: &Gateway, job: Job) -> Result<Handled> {
     match &job.task {
         Task::Run { id } => run::execute(gateway, &job.org, id).await,
         Task::Remember { id } => memory::work(gateway, &job.org, id).await,
+        Task::Probe { id, .. } => gateway.echo(id).await.map(|()| Handled::Done),
         _ => Err(Error::unreadable("a queue message", "it belongs on the deliveries queue")),
     }
 }
@@ -43,6 +44,7 @@ pub async fn invoke(gateway: &Gateway, invocation: Invocation) -> Result<Answer>
         Invocation::CheckHandler { source } => {
             check_handler(source).await.map_or_else(Answer::Refused, |()| Answer::Handled(Handled::Done))
         }
+        Invocation::TryModels { org } => Answer::Models(model::try_each(gateway, &org).await?),
         Invocation::ListTools { config } => {
             Answer::Tools(tools::survey(gateway, config.org(), &config.open(&gateway.vault)?).await)
         }

@@ -1,24 +1,17 @@
+use hookgate_core::base::error::Cause;
 use hookgate_core::flow::lambda::{Aws, connect};
-use hookgate_core::platform::aws::{Delivered, VISIBILITY};
+use hookgate_core::platform::aws::{Delivered, VISIBILITY, serve_worker};
 use hookgate_core::platform::queue::Handled;
 use hookgate_core::records::job::Lane;
-use lambda_runtime::{Error, LambdaEvent, service_fn};
-use serde_json::Value;
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Result<(), Error> {
+async fn main() -> Result<(), Cause> {
     let aws = connect().await?;
-    lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| handle(&aws, event.payload))).await
-}
-
-/// A message from the queue, or else a waiting caller's invocation.
-async fn handle(aws: &Aws, event: Value) -> Result<Value, Error> {
-    if event.get("Records").is_none() {
-        return Ok(serde_json::to_value(hookgate_agent::invoke(&aws.gateway, serde_json::from_value(event)?).await?)?);
-    }
-    Ok(serde_json::to_value(
-        aws.sqs.consume(Lane::Runs, serde_json::from_value(event)?, |message| work(aws, message)).await,
-    )?)
+    let consume = async |batch| aws.sqs.consume(Lane::Runs, batch, |message| work(&aws, message)).await;
+    let answer = async |invocation| {
+        Ok(serde_json::to_value(hookgate_agent::invoke(&aws.gateway, serde_json::from_value(invocation)?).await?)?)
+    };
+    serve_worker(consume, answer).await
 }
 
 /// The queue's visibility timeout covers the longest run. A heartbeat keeps it short, so that a

@@ -1,8 +1,7 @@
-//! The worker of the deliveries queue.
+//! The worker of the deliveries queue and its slow lane.
 
-use hookgate_core::base::cache::Cache;
 use hookgate_core::base::clock::Moment;
-use hookgate_core::base::id::{EndpointId, OrgId, RunId};
+use hookgate_core::base::id::{OrgId, RunId};
 use hookgate_core::flow::closing::Collector;
 use hookgate_core::platform::queue::Handled;
 use hookgate_core::records::job::{Job, Task};
@@ -10,6 +9,7 @@ use hookgate_core::records::run::Run;
 use hookgate_core::records::waiter::Waiter;
 use hookgate_core::records::{Record, Work};
 use hookgate_core::{Error, Gateway, Result};
+use tokio::sync::watch;
 use tracing::{Instrument, info_span};
 
 use crate::gate::{ATTEMPTING_FAN_OUTS, Gates, PER_RECEIVER};
@@ -21,20 +21,20 @@ pub struct Courier {
     pub(crate) gates: Gates<PER_RECEIVER>,
     /// For the fan-outs of an organization that make first attempts themselves.
     pub(crate) attempting: Gates<ATTEMPTING_FAN_OUTS>,
-    /// The endpoints that this instance has found slow, and when.
-    pub(crate) slow: Cache<EndpointId, ()>,
+    /// Set while this instance's batch is stalled in a slot that others need.
+    pub(crate) must_make_way: watch::Sender<bool>,
 }
 
 impl Courier {
     pub fn new(gateway: Gateway) -> Self {
-        Self { gateway, gates: Gates::default(), attempting: Gates::default(), slow: Cache::default() }
+        Self { gateway, gates: Gates::default(), attempting: Gates::default(), must_make_way: watch::Sender::default() }
     }
 
     pub async fn handle(&self, job: Job) -> Result<Handled> {
         let org = &job.org;
         match &job.task {
             Task::FanOut { id } => self.fan_out(org, id).instrument(info_span!("event", event_id = %id)).await?,
-            Task::Deliver { id, step } => {
+            Task::Deliver { id, step } | Task::DeliverSlowly { id, step } => {
                 self.deliver(&job, id, *step).instrument(info_span!("delivery", delivery_id = %id)).await?
             }
             Task::Replay { id, step } => self.replay(org, id, *step).await?,
@@ -44,6 +44,7 @@ impl Courier {
             Task::LookBack { kind, run, call, due } => {
                 waiters::look_back(&self.gateway, &Waiter::key_of(org, kind, run, *call), *due).await?
             }
+            Task::Probe { id, .. } => self.gateway.echo(id).await?,
             Task::Run { .. } | Task::Remember { .. } => {
                 return Err(Error::unreadable("a queue message", "it belongs on the runs queue"));
             }

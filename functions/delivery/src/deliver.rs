@@ -5,7 +5,7 @@ use std::time::Duration;
 use hookgate_core::Result;
 use hookgate_core::base::clock::{DAY, HOUR, MINUTE, Timestamp};
 use hookgate_core::base::id::RunId;
-use hookgate_core::base::id::{DeliveryId, EndpointId, EventId, OrgId};
+use hookgate_core::base::id::{DeliveryId, EventId, OrgId};
 use hookgate_core::base::secret::Secret;
 use hookgate_core::base::telemetry::Metric;
 use hookgate_core::config::Format;
@@ -13,9 +13,10 @@ use hookgate_core::flow::gateway::won;
 use hookgate_core::platform::egress::Outbound;
 use hookgate_core::provider::Place;
 use hookgate_core::records::delivery::{Attempt, DeadReason, Delivery, DeliveryStatus, Target};
+use hookgate_core::records::directory::Audience;
 use hookgate_core::records::endpoint::Endpoint;
 use hookgate_core::records::event::{Dropping, Event, Notice};
-use hookgate_core::records::job::{Job, Task};
+use hookgate_core::records::job::{Job, Lane, Task};
 use hookgate_core::records::run::Run;
 use hookgate_core::records::{Changes, Key, RETENTION, Record, Revision};
 use serde_json::json;
@@ -48,8 +49,17 @@ impl Courier {
         if gateway.clock.now() < delivery.due {
             return gateway.enqueue(delivery.work()).await;
         }
-        let tried = self.try_once(&mut delivery).await?;
+        let (audience, before) = (gateway.audience(&job.org).await?, delivery.record.clone());
+        let can_move = gateway.settings.has_slow_lane && job.lane() == Lane::Deliveries;
+        let tried = match can_move && audience.slow.contains_key(&job.group) {
+            true => None,
+            false => self.watched(&before, &audience, Box::pin(self.try_once(&mut delivery, &audience))).await?,
+        };
         drop(turn);
+        let Some(tried) = tried else {
+            let slowly = before.job(Task::DeliverSlowly { id: id.clone(), step });
+            return gateway.queue.send(vec![(slowly, Duration::ZERO)]).await;
+        };
         self.settle(delivery.record, Some(delivery.revision), tried).await
     }
 
@@ -63,10 +73,11 @@ impl Courier {
         }
     }
 
-    async fn try_once(&self, delivery: &mut Delivery) -> Result<Tried> {
+    async fn try_once(&self, delivery: &mut Delivery, audience: &Audience) -> Result<Tried> {
         let (org, id) = (&delivery.org, &delivery.id);
         if let Target::Endpoint { endpoint, event, .. } = &delivery.target {
-            return self.try_endpoint(org, endpoint, event, delivery.tries).await;
+            let endpoint = audience.endpoints.iter().find(|known| known.id == *endpoint);
+            return self.try_endpoint(endpoint.map(|known| &known.record), event, delivery.tries).await;
         }
         let (gateway, config) = (&self.gateway, &*self.gateway.config_since(org, delivery.created.time).await?);
         let parts_before = delivery.target.parts_sent();
@@ -123,9 +134,9 @@ impl Courier {
         attempt::send(&self.gateway, outbound.signed(secrets, id.as_str(), self.gateway.clock.now()), secrets).await
     }
 
-    async fn try_endpoint(&self, org: &OrgId, endpoint: &EndpointId, event: &EventId, tries: u32) -> Result<Tried> {
-        let (endpoints, store) = (self.gateway.endpoints(org).await?, &self.gateway.store);
-        let endpoint = match endpoints.iter().find(|known| known.id == *endpoint) {
+    async fn try_endpoint(&self, endpoint: Option<&Endpoint>, event: &EventId, tries: u32) -> Result<Tried> {
+        let store = &self.gateway.store;
+        let endpoint = match endpoint {
             Some(endpoint) if endpoint.active => endpoint,
             Some(_) => return Ok(Tried::Dropped(DeadReason::Disabled)),
             None => return Ok(Tried::Dropped(DeadReason::Removed)),
@@ -133,7 +144,7 @@ impl Courier {
         if let Some(time) = self.next_free_second(endpoint).await? {
             return Ok(Tried::Deferred(time));
         }
-        let event = store.get_even_expired::<Event>(&Event::key_of(org, event)).await?;
+        let event = store.get_even_expired::<Event>(&Event::key_of(&endpoint.org, event)).await?;
         let Some(event) = event.filter(|event| event.dropping != Some(Dropping::Done)) else {
             return Ok(Tried::Dropped(DeadReason::Removed));
         };
@@ -151,7 +162,6 @@ impl Courier {
         let (outbound, secrets) =
             wire::request(&self.gateway.vault, endpoint, event, payload, self.gateway.clock.now())?;
         let sent = attempt::send(&self.gateway, outbound, &secrets).await;
-        self.note_pace(endpoint, sent.attempt.at);
         let verdict = judge(
             sent.outcome,
             Schedule { format: endpoint.format, policy: endpoint.retry_policy },

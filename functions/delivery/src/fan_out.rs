@@ -1,9 +1,8 @@
 //! Turns an event into its deliveries, once the hooks and handlers that listen for it have been told.
 //!
 //! For a few healthy, prompt endpoints the first attempt is made here and the delivery is written once,
-//! after it. Otherwise each delivery is written as pending and queued in its endpoint's own group,
-//! where a slow endpoint holds back nobody else. The event is closed last, so a crash repeats the
-//! fan-out, and the derived ids keep that from doubling anything.
+//! after it. Otherwise each delivery is written as pending and queued in its endpoint's own group.
+//! The event is closed last, so a crash repeats the fan-out, and the derived ids keep that from doubling anything.
 //!
 //! An endpoint that is off gets a note of what it missed, for a recovery to find.
 
@@ -11,7 +10,7 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use hookgate_core::Result;
-use hookgate_core::base::clock::{Moment, Timestamp};
+use hookgate_core::base::clock::Moment;
 use hookgate_core::base::id::{DeliveryId, EventId, OrgId};
 use hookgate_core::base::json;
 use hookgate_core::flow::gateway::won;
@@ -31,17 +30,14 @@ const MOST_ATTEMPTED_AT_ONCE: usize = 16;
 /// Each request holds a copy of the payload, and a worker has ten events at a time.
 const MOST_BYTES_AT_ONCE: usize = 16 << 20;
 const WRITTEN_AT_ONCE: usize = 50;
-/// A fan-out lasts as long as its slowest attempt, and the organization's other events wait behind it.
-const SLOW: Duration = Duration::from_secs(2);
-const SLOW_FOR: Duration = Duration::from_secs(300);
 /// The part of a stop's grace that a fan-out keeps for its writes.
 const TIME_TO_CLOSE: Duration = Duration::from_secs(2);
 
 impl Courier {
     pub(crate) async fn fan_out(&self, org: &OrgId, id: &EventId) -> Result<()> {
         let (gateway, key) = (&self.gateway, Event::key_of(org, id));
-        let (event, Audience { endpoints, listeners }) =
-            tokio::try_join!(gateway.store.get::<Event>(&key), gateway.audience(org))?;
+        let (event, audience) = tokio::try_join!(gateway.store.get::<Event>(&key), gateway.audience(org))?;
+        let Audience { endpoints, listeners, .. } = &audience;
         let Some(mut event) = event else { return Ok(()) };
         if event.kept_until.is_some() {
             let is_due = dropping::is_due(&event, gateway.clock.now());
@@ -67,14 +63,14 @@ impl Courier {
             targets.retain(|endpoint| endpoint.when.as_ref().is_none_or(|filter| subject.passes(filter)));
         }
         let is_small = targets.len() <= MOST_ATTEMPTED_AT_ONCE && targets.len() * payload.len() <= MOST_BYTES_AT_ONCE;
-        let could_attempt = is_small && targets.iter().any(|endpoint| self.is_prompt(endpoint));
+        let could_attempt = is_small && targets.iter().any(|endpoint| is_prompt(endpoint, &audience));
         let turn = if could_attempt { self.attempting.turn_soon(org.as_str()).await } else { None };
         let (now, later): (Vec<_>, Vec<_>) =
-            targets.into_iter().partition(|endpoint| turn.is_some() && self.is_prompt(endpoint));
+            targets.into_iter().partition(|endpoint| turn.is_some() && is_prompt(endpoint, &audience));
         for batch in later.chunks(WRITTEN_AT_ONCE) {
             self.queue(batch.iter().map(|endpoint| self.delivery(&event, endpoint))).await?;
         }
-        join_all(now.iter().map(|endpoint| self.attempt_now(&event, endpoint, &payload)))
+        join_all(now.iter().map(|endpoint| self.attempt_now(&event, endpoint, &payload, &audience)))
             .await
             .into_iter()
             .collect::<Result<()>>()?;
@@ -88,19 +84,6 @@ impl Courier {
         dropping::save(gateway, event).await
     }
 
-    /// Notes how an attempt that began at `began`, and has just ended, bears on later fan-outs.
-    pub(crate) fn note_pace(&self, endpoint: &Endpoint, began: Timestamp) {
-        let now = self.gateway.clock.now();
-        if now.since(began) >= SLOW {
-            self.slow.insert(endpoint.id.clone(), now, ());
-        }
-    }
-
-    fn is_prompt(&self, endpoint: &Endpoint) -> bool {
-        let was_slow = self.slow.get(&endpoint.id, self.gateway.clock.now(), SLOW_FOR).is_some();
-        endpoint.active && endpoint.failing.is_none() && endpoint.rate_limit.is_none() && !was_slow
-    }
-
     fn delivery(&self, event: &Event, endpoint: &Endpoint) -> Delivery {
         let slot = format!("{}{}", Delivery::slots_of(event, &endpoint.id), event.round);
         let target =
@@ -110,17 +93,20 @@ impl Courier {
         if endpoint.active { delivery } else { delivery.given_up(DeadReason::Missed, self.gateway.clock.now()) }
     }
 
-    async fn attempt_now(&self, event: &Event, endpoint: &Endpoint, payload: &str) -> Result<()> {
+    async fn attempt_now(&self, event: &Event, endpoint: &Endpoint, payload: &str, audience: &Audience) -> Result<()> {
         let delivery = self.delivery(event, endpoint);
         let Some(turn) = self.gates.turn_soon(&delivery.group()).await else { return self.queue([delivery]).await };
         let tried = tokio::select! {
             biased;
-            tried = self.send_event(endpoint, event, payload, 0) => tried?,
+            tried = self.watched(&delivery, audience, Box::pin(self.send_event(endpoint, event, payload, 0))) => tried?,
             // So that the event is closed, and the next start does not send it to its other endpoints again.
-            () = self.gateway.stopping(GRACE - TIME_TO_CLOSE) => return self.queue([delivery]).await,
+            () = self.gateway.stopping(GRACE - TIME_TO_CLOSE) => None,
         };
         drop(turn);
-        self.settle(delivery, None, tried).await
+        match tried {
+            Some(tried) => self.settle(delivery, None, tried).await,
+            None => self.queue([delivery]).await,
+        }
     }
 
     /// Writes the deliveries one by one, which costs half of a transaction, and queues them together.
@@ -134,4 +120,9 @@ impl Courier {
         self.gateway.enqueue(work).await?;
         written.into_iter().try_for_each(|written| written.map(drop))
     }
+}
+
+fn is_prompt(endpoint: &Endpoint, audience: &Audience) -> bool {
+    let is_slow = !audience.slow.is_empty() && audience.slow.contains_key(&endpoint.group());
+    endpoint.active && endpoint.failing.is_none() && endpoint.rate_limit.is_none() && !is_slow
 }

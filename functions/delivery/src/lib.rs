@@ -13,6 +13,7 @@ mod fan_out;
 mod gate;
 mod health;
 mod message;
+mod pace;
 mod retry;
 mod subscribers;
 mod sweep;
@@ -22,4 +23,4 @@ pub mod wire;
 
 pub use crate::courier::Courier;
 pub use crate::gate::{ATTEMPTING_FAN_OUTS, PER_RECEIVER};
-pub use crate::sweep::{resume, sweep};
+pub use crate::sweep::{beat, resume, scheduled_sweep, sweep};

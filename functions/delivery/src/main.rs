@@ -1,22 +1,17 @@
+use hookgate_core::base::error::Cause;
 use hookgate_core::flow::lambda::{Aws, connect};
+use hookgate_core::platform::aws::serve_worker;
 use hookgate_core::records::job::Lane;
-use hookgate_delivery::{Courier, sweep};
-use lambda_runtime::{Error, LambdaEvent, service_fn};
-use serde_json::{Value, json};
+use hookgate_delivery::{Courier, scheduled_sweep};
+use serde_json::json;
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Result<(), Error> {
-    let aws = connect().await?;
-    let courier = Courier::new(aws.gateway.clone());
-    lambda_runtime::run(service_fn(|event: LambdaEvent<Value>| handle(&aws, &courier, event.payload))).await
-}
-
-/// A batch from the queue, or else the schedule's tick.
-async fn handle(aws: &Aws, courier: &Courier, event: Value) -> Result<Value, Error> {
-    if event.get("Records").is_none() {
-        return Ok(json!({"resent": sweep(&aws.gateway).await?}));
-    }
-    let reply =
-        aws.sqs.consume(Lane::Deliveries, serde_json::from_value(event)?, |message| courier.handle(message.job)).await;
-    Ok(serde_json::to_value(reply)?)
+async fn main() -> Result<(), Cause> {
+    let Aws { gateway, sqs } = connect().await?;
+    let courier = Courier::new(gateway.clone());
+    let consume = async |batch| {
+        let lane = sqs.lane_of(&batch).unwrap_or(Lane::Deliveries);
+        courier.in_a_slot(lane, sqs.consume(lane, batch, |message| courier.handle(message.job))).await
+    };
+    serve_worker(consume, async |_tick| Ok(json!({"resent": scheduled_sweep(&gateway).await?}))).await
 }

@@ -11,6 +11,7 @@ use hookgate_core::base::telemetry::Metric;
 use hookgate_core::flow::gateway::won;
 use hookgate_core::platform::store::{Overdue, work_of};
 use hookgate_core::records::job::Task;
+use hookgate_core::records::vitals::Heartbeat;
 use hookgate_core::records::{Key, Work};
 use hookgate_core::{Gateway, Result};
 
@@ -20,6 +21,22 @@ const GRACE: Duration = MINUTE;
 const TIME_LIMIT: Duration = Duration::from_secs(40);
 const PER_SHARD: usize = 200;
 const AT_ONCE: usize = 50;
+
+/// A sweep, and the heartbeat that `hookgate doctor` and an alarm look for.
+pub async fn scheduled_sweep(gateway: &Gateway) -> Result<usize> {
+    let swept = async {
+        let resent = sweep(gateway).await?;
+        beat(gateway).await.map(|()| resent)
+    };
+    swept.await.inspect_err(|error| tracing::error!(%error, "the sweep failed"))
+}
+
+/// Notes that no work is overdue unseen.
+pub async fn beat(gateway: &Gateway) -> Result<()> {
+    gateway.write(|changes| changes.put(&Heartbeat { at: gateway.clock.now(), has_swept: true })).await?;
+    Metric::Sweeps.add(1);
+    Ok(())
+}
 
 /// Returns how many jobs it sent.
 pub async fn sweep(gateway: &Gateway) -> Result<usize> {

@@ -3,6 +3,7 @@
 pub mod address;
 pub mod cache;
 pub mod clock;
+pub mod cpu;
 pub mod env;
 pub mod error;
 pub mod headers;

@@ -48,6 +48,7 @@ pub enum Metric {
     DeliveriesDead,
     Swept,
     RunsDelayed,
+    Sweeps,
 }
 
 impl Metric {

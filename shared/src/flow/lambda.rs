@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use aws_credential_types::Credentials;
-use futures::future::BoxFuture;
+use aws_types::SdkConfig;
+use futures::future::{BoxFuture, OptionFuture};
 
 use super::gateway::{Invoker, Parts};
 use crate::base::address::Allowed;
@@ -16,7 +17,7 @@ use crate::base::error::Cause;
 use crate::base::id::OrgId;
 use crate::base::secret::Digest;
 use crate::base::telemetry;
-use crate::platform::aws::{Lambda, Sqs, fetch, required, sdk_config, unset};
+use crate::platform::aws::{Lambda, Sqs, fetch, master_keys, required, sdk_config};
 use crate::platform::invoke::{Answer, Invocation};
 use crate::platform::settings::{BedrockRole, Settings};
 use crate::platform::store::Store;
@@ -33,7 +34,17 @@ pub struct Aws {
 /// Connects from the variables that the template sets. The secrets and the default organization's
 /// config are fetched side by side, which also opens the table's connection before the first request.
 pub async fn connect() -> Result<Aws, Cause> {
+    connect_with(SdkConfig::clone).await
+}
+
+/// The same, with the calls to the table and the queues made as `pace` sets them up.
+pub async fn connect_with(pace: fn(&SdkConfig) -> SdkConfig) -> Result<Aws, Cause> {
     telemetry::init(tracing::Level::INFO);
+    let connected = assemble(pace).await;
+    connected.inspect_err(|error| tracing::error!(%error, "the function cannot start"))
+}
+
+async fn assemble(pace: fn(&SdkConfig) -> SdkConfig) -> Result<Aws, Cause> {
     if let Some(stack) = variable("HOOKGATE_STACK") {
         telemetry::publish_metrics(stack);
     }
@@ -47,31 +58,33 @@ pub async fn connect() -> Result<Aws, Cause> {
         "lambda",
     );
     let sdk = sdk_config(&region, &credentials, variable("AWS_ENDPOINT_URL"));
-    let clock = Clock::system();
-    let store = Store::new(aws_sdk_dynamodb::Client::new(&sdk), required("HOOKGATE_TABLE")?, clock.clone());
+    let (clock, paced) = (Clock::system(), pace(&sdk));
+    let store = Store::new(aws_sdk_dynamodb::Client::new(&paced), required("HOOKGATE_TABLE")?, clock.clone());
 
     let secrets = aws_sdk_secretsmanager::Client::new(&sdk);
     let (org, read_at) = (OrgId::default(), clock.now());
     let config_key = ConfigRecord::key_of(&org);
-    let (master_key, admin_key, config) = tokio::join!(
-        fetch(&secrets, "HOOKGATE_MASTER_KEY_SECRET"),
-        fetch(&secrets, "HOOKGATE_ADMIN_KEY_SECRET"),
-        store.get(&config_key)
-    );
-    let vault = Vault::new(&master_key?.ok_or_else(|| unset("HOOKGATE_MASTER_KEY_SECRET"))?);
+    let (master_id, admin_id) = (required("HOOKGATE_MASTER_KEY_SECRET")?, variable("HOOKGATE_ADMIN_KEY_SECRET"));
+    let admin_key = OptionFuture::from(admin_id.as_deref().map(|id| fetch(&secrets, id)));
+    let (master_key, admin_key, config) = tokio::join!(fetch(&secrets, &master_id), admin_key, store.get(&config_key));
+    let for_keys = sdk.clone();
+    let vault = Vault::new(&master_key?).following(move || master_keys(&for_keys, &master_id));
 
     let mut settings = Settings::from_env(Allowed::default())?;
-    settings.admin_key = admin_key?.map(|key| Digest::of(key.expose())).or(settings.admin_key);
+    settings.admin_key = admin_key.transpose()?.map(|key| Digest::of(key.expose())).or(settings.admin_key);
     settings.longest_wait = variable("HOOKGATE_LONGEST_WAIT_SECONDS")
         .map(|seconds| seconds.parse().map(Duration::from_secs))
         .transpose()?;
+    let slots = variable("HOOKGATE_RUN_CONCURRENCY").or_else(|| variable("HOOKGATE_DELIVERY_CONCURRENCY"));
+    settings.slots = slots.map(|slots| slots.parse()).transpose()?;
+    settings.has_slow_lane = variable("HOOKGATE_SLOW_DELIVERIES_QUEUE").is_some();
     let organizations = variable("HOOKGATE_BEDROCK_ORGANIZATIONS").unwrap_or_default();
     let organizations =
         organizations.split([',', ' ']).filter(|name| !name.is_empty()).map(|name| OrgId::try_from(name.to_owned()));
     settings.bedrock =
         Some(BedrockRole { organizations: organizations.collect::<Result<_, _>>()?, region, credentials });
 
-    let sqs = Arc::new(Sqs::from_env(&sdk));
+    let sqs = Arc::new(Sqs::from_env(&paced));
     let gateway = Gateway::new(Parts {
         store,
         queue: sqs.clone(),

@@ -1,4 +1,4 @@
-//! Leases: one worker at a time on a chat, or on a user's memory.
+//! Leases: one worker at a time on a chat, on a user's memory, or in a place for stalled work.
 //!
 //! A lease is a record that expires. Its holder renews it while working and makes every write
 //! depend on it, so a worker that stalled cannot write after another has taken over.
@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::gateway::won;
 use crate::base::clock::Timestamp;
 use crate::base::id::{ChatId, OrgId, UserId};
+use crate::base::json::name_of;
+use crate::records::job::Lane;
 use crate::records::{Changes, Key, PARTS_RETENTION, Record, Stored};
 use crate::{Error, Gateway, Result};
 
@@ -29,6 +31,10 @@ impl Scope {
 
     pub fn memory(org: &OrgId, user: &UserId) -> Self {
         Self(format!("{org}#lease#memory#{user}"))
+    }
+
+    pub(super) fn place(lane: Lane, number: u16) -> Self {
+        Self(format!("#lease#place#{}#{number}", name_of(&lane)))
     }
 }
 

@@ -133,7 +133,7 @@ pub fn is_form(headers: &HeaderMap) -> bool {
     content_type(headers).is_some_and(|mime| mime.subtype() == mime::WWW_FORM_URLENCODED)
 }
 
-fn charset(headers: &HeaderMap) -> Result<Option<&'static Encoding>, Invalid> {
+pub(crate) fn charset(headers: &HeaderMap) -> Result<Option<&'static Encoding>, Invalid> {
     let Some(label) =
         content_type(headers).and_then(|mime| mime.get_param(mime::CHARSET).map(|label| label.to_string()))
     else {
@@ -151,10 +151,9 @@ fn inflate<'a>(headers: &HeaderMap, bytes: &'a [u8], limit: usize) -> Result<Cow
         .get(CONTENT_ENCODING)
         .map(|value| String::from_utf8_lossy(value.as_bytes()).trim().to_ascii_lowercase());
     match coding.as_deref() {
-        Some("gzip" | "x-gzip") => {}
-        None if bytes.starts_with(&[0x1f, 0x8b]) => {}
-        // Some senders put their charset here.
-        None | Some("" | "identity" | "utf-8") => return Ok(bytes.into()),
+        None | Some("gzip" | "x-gzip") if bytes.starts_with(&[0x1f, 0x8b]) => {}
+        // A REST API inflates a body and leaves its header on. Some senders put their charset here.
+        None | Some("gzip" | "x-gzip" | "" | "identity" | "utf-8") => return Ok(bytes.into()),
         Some(other) => {
             return Err(Invalid::new(
                 "Content-Encoding",

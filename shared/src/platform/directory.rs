@@ -1,4 +1,4 @@
-//! An organization's endpoints and listeners, always current and seldom read in full.
+//! An organization's endpoints, listeners and slow receivers, always current and seldom read in full.
 //!
 //! A reader checks their marker and reads the endpoints again only if it changed, so a new endpoint misses no event.
 
@@ -13,6 +13,7 @@ use crate::base::cache::Cache;
 use crate::base::clock::Timestamp;
 use crate::base::id::OrgId;
 use crate::records::directory::{Audience, Listeners, Marker};
+use crate::records::slow::Slow;
 use crate::records::{Key, Range, Record, Revision};
 
 #[derive(Default)]
@@ -40,11 +41,14 @@ impl Directory {
             let key = Marker { org: org.clone() }.key();
             let marker = store.get::<Marker>(&key).await?.map(|marker| marker.revision);
             if marker != snapshot.marker {
-                let (endpoints, listeners) =
-                    (Range::new(Key::new(key.partition, "endpoint#")), Listeners::none(org).key());
-                let (endpoints, listeners) = tokio::try_join!(store.range(endpoints), store.get(&listeners))?;
-                let listeners = listeners.map(|stored| stored.record).unwrap_or_default();
-                snapshot.audience = Audience { endpoints: Arc::new(endpoints), listeners: Arc::new(listeners) };
+                let endpoints = store.range(Range::new(Key::new(key.partition, "endpoint#")));
+                let (listeners, slow) = (Listeners::none(org).key(), store.range::<Slow>(Slow::all(org)));
+                let (endpoints, listeners, slow) = tokio::try_join!(endpoints, store.get(&listeners), slow)?;
+                snapshot.audience = Audience {
+                    endpoints: Arc::new(endpoints),
+                    listeners: Arc::new(listeners.map(|stored| stored.record).unwrap_or_default()),
+                    slow: Arc::new(slow.iter().map(|slow| (slow.group.clone(), slow.noted)).collect()),
+                };
             }
             (snapshot.ticket, snapshot.marker) = (began, marker);
         }

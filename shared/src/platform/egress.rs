@@ -22,6 +22,8 @@ use crate::payload::body;
 use crate::provider::signing;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a connection is kept unused. A frozen function does not see one die, and would find out only by using it.
+pub(crate) const IDLE_TIME: Duration = Duration::from_secs(4);
 
 /// Why no reply came. It never holds the URL, which may hold a token.
 #[derive(Debug, thiserror::Error)]
@@ -164,6 +166,7 @@ pub fn client_builder() -> reqwest::ClientBuilder {
     reqwest::Client::builder()
         .no_proxy()
         .connect_timeout(CONNECT_TIMEOUT)
+        .pool_idle_timeout(IDLE_TIME)
         .user_agent(concat!("hookgate/", env!("CARGO_PKG_VERSION")))
 }
 

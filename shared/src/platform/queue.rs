@@ -37,8 +37,20 @@ pub fn retry_delay(receives: u32) -> Duration {
     Duration::from_secs(receives.clamp(1, 15).into())
 }
 
+/// How many messages wait in each dead-letter queue.
+#[derive(Debug, Clone, Copy)]
+pub struct DeadLetters {
+    pub runs: u64,
+    pub deliveries: u64,
+}
+
 /// SQS, or timers in memory.
 pub trait Queue: Send + Sync {
     /// Sends each job to its lane, to arrive after its delay. After an error some may have been sent.
     fn send(&self, jobs: Vec<(Job, Duration)>) -> BoxFuture<'_, Result<()>>;
+
+    /// `None` where dead letters do not outlast the process, and nobody need clear them.
+    fn count_dead_letters(&self) -> BoxFuture<'_, Result<Option<DeadLetters>>> {
+        Box::pin(std::future::ready(Ok(None)))
+    }
 }

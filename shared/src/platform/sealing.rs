@@ -1,5 +1,6 @@
 //! The secrets of configs and endpoints, on their way into the vault and out of it.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use super::vault::Vault;
@@ -15,6 +16,17 @@ impl ConfigRecord {
     pub(crate) fn seal(vault: &Vault, org: &OrgId, config: Config, source: Source) -> Result<Self> {
         let sealed = config.with_secrets(|place, secret| Ok(Secret::new(vault.seal(org, place, secret)?.0)))?;
         Ok(Self { org: org.clone(), sealed, source })
+    }
+
+    /// The record with every secret under the current master key, unless it is so already.
+    pub fn resealed(&self, vault: &Vault) -> Result<Option<Self>> {
+        let has_changed = Cell::new(false);
+        let sealed = self.sealed.clone().with_secrets(|place, old| {
+            let Sealed(new) = vault.reseal(&self.org, place, &Sealed(old.expose().to_owned()))?;
+            has_changed.set(has_changed.get() || new != old.expose());
+            Ok(Secret::new(new))
+        })?;
+        Ok(has_changed.get().then(|| Self { org: self.org.clone(), sealed, source: self.source }))
     }
 
     pub fn open(&self, vault: &Vault) -> Result<Config> {
@@ -119,6 +131,19 @@ impl Endpoint {
     pub fn signing_secrets(&self, vault: &Vault, now: Timestamp) -> Result<Vec<Secret>> {
         let previous = self.replaced_secrets(now).map(|(sealed, _)| sealed);
         self.secret.iter().chain(previous).map(|sealed| self.open(vault, "secret", sealed)).collect()
+    }
+
+    /// The endpoint with every secret under the current master key, unless it is so already.
+    pub fn resealed(&self, vault: &Vault) -> Result<Option<Self>> {
+        let (mut endpoint, mut has_changed) = (self.clone(), false);
+        let replaced = endpoint.previous_secret.iter_mut().chain(&mut endpoint.older_secrets).map(|(sealed, _)| sealed);
+        let secrets = endpoint.secret.iter_mut().chain(replaced).map(|sealed| ("secret".to_owned(), sealed));
+        let headers = endpoint.headers.iter_mut().map(|(name, sealed)| (format!("header.{name}"), sealed));
+        for (field, sealed) in secrets.chain(headers) {
+            let new = vault.reseal(&self.org, &format!("{}.{field}", self.id), sealed)?;
+            has_changed |= std::mem::replace(sealed, new).0 != sealed.0;
+        }
+        Ok(has_changed.then_some(endpoint))
     }
 
     fn open(&self, vault: &Vault, field: &str, sealed: &Sealed) -> Result<Secret> {

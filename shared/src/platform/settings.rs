@@ -8,7 +8,7 @@ use crate::Invalid;
 use crate::base::address::Allowed;
 use crate::base::env::variable;
 use crate::base::id::OrgId;
-use crate::base::secret::Digest;
+use crate::base::secret::{Digest, Secret};
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
@@ -24,6 +24,12 @@ pub struct Settings {
     pub bedrock: Option<BedrockRole>,
     /// No other process uses this table, so a lease of another instance is a dead one's.
     pub sole_instance: bool,
+    /// How many instances of this function may work its queue at once. A single process shares out its room by itself.
+    pub slots: Option<u16>,
+    /// Deliveries to slow receivers have a queue of their own.
+    pub has_slow_lane: bool,
+    /// For a single process, the master key before the current one.
+    pub previous_master_key: Option<Secret>,
 }
 
 /// Which login tokens to accept.

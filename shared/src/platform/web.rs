@@ -21,7 +21,10 @@ pub async fn read_body(mut body: Body, limit: usize) -> Result<Bytes, BodyError>
     while size <= MOST_DRAINED_BYTES
         && let Some(frame) = body.frame().await
     {
-        let frame = frame.map_err(|error| Invalid::new("", format_args!("the body broke off: {error}")))?;
+        let frame = frame.map_err(|error| match error.into_inner().downcast::<Invalid>() {
+            Ok(refusal) => *refusal,
+            Err(error) => Invalid::new("", format_args!("the body broke off: {error}")),
+        })?;
         let chunk = frame.into_data().unwrap_or_default();
         size += chunk.len();
         if size <= limit {

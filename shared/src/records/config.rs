@@ -7,6 +7,8 @@ use super::{Key, Record};
 use crate::base::id::OrgId;
 use crate::config::Config;
 
+const SORT_KEY: &str = "config";
+
 /// Who wrote a config last.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -32,7 +34,11 @@ impl ConfigRecord {
     }
 
     pub fn key_of(org: &OrgId) -> Key {
-        Key::new(format_args!("{org}#config"), "config")
+        Key::new(format_args!("{org}#config"), SORT_KEY)
+    }
+
+    pub fn is_at(key: &Key) -> bool {
+        key.sort == SORT_KEY
     }
 }
 

@@ -1,4 +1,4 @@
-//! Who wants an organization's events, and the marker that every change to that rewrites.
+//! Who wants an organization's events and who is slow to take them, and the marker that every change to that rewrites.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -21,6 +21,8 @@ pub type Endpoints = Arc<Vec<Stored<Endpoint>>>;
 pub struct Audience {
     pub endpoints: Endpoints,
     pub listeners: Arc<Listeners>,
+    /// When each [slow](super::slow) receiver or model was noted, by its group.
+    pub slow: Arc<BTreeMap<String, Timestamp>>,
 }
 
 /// What hooks and handlers listen for. Any other event costs no look at the config or at waiters.

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::event::Event;
+use super::job::Job;
 use super::{Key, Record};
 use crate::base::clock::{DAY, Timestamp};
 use crate::base::id::{ChatId, EndpointId, OrgId};
@@ -14,6 +15,7 @@ use crate::config::{Format, RetryPolicy};
 use crate::payload::event_type::any_covers;
 use crate::payload::filter::Filter;
 
+const SORT_PREFIX: &str = "endpoint#";
 const MOST_REPLACED_SECRETS: usize = 5;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -59,7 +61,16 @@ pub struct Streak {
 
 impl Endpoint {
     pub fn key_of(org: &OrgId, id: &EndpointId) -> Key {
-        Key::new(format_args!("{org}#endpoints"), format_args!("endpoint#{id}"))
+        Key::new(format_args!("{org}#endpoints"), format_args!("{SORT_PREFIX}{id}"))
+    }
+
+    pub fn is_at(key: &Key) -> bool {
+        key.sort.starts_with(SORT_PREFIX)
+    }
+
+    /// The queue group of its deliveries.
+    pub fn group(&self) -> String {
+        Job::group(&self.org, &[self.id.as_str()])
     }
 
     /// The replaced secrets that still sign, the latest first.

@@ -56,6 +56,16 @@ pub enum Task {
         id: DeliveryId,
         step: u32,
     },
+    /// The same, once its receiver has been found slow.
+    DeliverSlowly {
+        id: DeliveryId,
+        step: u32,
+    },
+    /// Asks the worker of `lane` for a sign of life.
+    Probe {
+        id: String,
+        lane: Lane,
+    },
     /// The pointer to a dead delivery. It waits in the dead-letter queue, and revives the delivery
     /// when it is moved to the work queue.
     Replay {
@@ -72,11 +82,13 @@ pub enum Timed {
     Automation(String),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub enum Lane {
     /// FIFO, with no delay for one message.
     Runs,
     Deliveries,
+    SlowDeliveries,
     DeadDeliveries,
 }
 
@@ -109,6 +121,8 @@ impl Job {
     pub fn lane(&self) -> Lane {
         match self.task {
             Task::Run { .. } | Task::Remember { .. } => Lane::Runs,
+            Task::DeliverSlowly { .. } => Lane::SlowDeliveries,
+            Task::Probe { lane, .. } => lane,
             Task::Replay { .. } => Lane::DeadDeliveries,
             _ => Lane::Deliveries,
         }

@@ -32,9 +32,11 @@ pub mod refusal;
 pub mod request;
 pub mod run;
 pub mod search;
+pub mod slow;
 pub mod step;
 pub mod timer;
 pub mod usage;
+pub mod vitals;
 pub mod waiter;
 
 use std::time::Duration;

@@ -2,12 +2,15 @@
 
 mod automations;
 mod configs;
+mod doctor;
 mod first_steps;
 mod following;
 mod hooks;
 mod records;
 mod recovering;
+mod resealing;
 mod send;
+mod stack;
 
 use std::path::PathBuf;
 use std::process::Command;

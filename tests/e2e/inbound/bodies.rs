@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use hookgate_core::platform::aws;
+use hookgate_core::aws;
 use hookgate_tests::*;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
@@ -74,7 +74,7 @@ async fn what_cannot_be_decoded_is_refused_with_its_cause() {
     signed(&gate, "application/json", b"{\"a\":").await.expect_saying(400, "not valid JSON");
     signed(&gate, "application/json", b"{\n\"a\":\"\xe9\"}").await.expect_saying(400, "not valid UTF-8 (line 2)");
     signed(&gate, "text/plain; charset=klingon", b"a").await.expect_saying(400, "klingon");
-    signed(&gate, "application/json", b"{}")
+    signed(&gate, "application/json", b"\x1f\x8b{}")
         .header("content-encoding", "gzip")
         .await
         .expect_saying(400, "not valid gzip");

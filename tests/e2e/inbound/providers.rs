@@ -3,9 +3,9 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ed25519_dalek::{Signer, SigningKey};
 use hmac::{Hmac, KeyInit, Mac};
+use hookgate_core::aws;
 use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::secret::Secret;
-use hookgate_core::platform::aws;
 use hookgate_core::provider::{Provider, Signed};
 use hookgate_tests::*;
 use http::HeaderMap;

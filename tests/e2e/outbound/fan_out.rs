@@ -119,7 +119,7 @@ async fn up_to_16_endpoints_and_16_mib_are_attempted_without_the_queue() {
 }
 
 #[tokio::test]
-async fn an_endpoint_that_was_slow_is_left_to_the_queue_for_five_minutes() {
+async fn an_endpoint_that_was_slow_is_left_to_the_queue_until_it_is_prompt_again() {
     let (gate, slow, prompt) = (Gate::frozen(json!({})).await, Receiver::start().await, Receiver::start().await);
     for receiver in [&slow, &prompt] {
         gate.endpoint(json!({"url": receiver.url})).await;
@@ -133,8 +133,9 @@ async fn an_endpoint_that_was_slow_is_left_to_the_queue_for_five_minutes() {
     gate.idle().await;
 
     assert_eq!(queued(&gate, json!({})).await, 1);
-    gate.advance(Duration::from_secs(300)).await;
-    assert_eq!((queued(&gate, json!({})).await, slow.count(), prompt.count()), (0, 3, 3));
+    gate.advance(Duration::from_secs(30)).await;
+    assert_eq!(queued(&gate, json!({})).await, 1);
+    assert_eq!((queued(&gate, json!({})).await, slow.count(), prompt.count()), (0, 4, 4));
 }
 
 #[tokio::test]

@@ -12,9 +12,10 @@ use serde_json::{Map, Value, json};
 
 use self::folder::{Folder, name_of};
 use super::runs;
-use crate::client::{ApiError, Client, LONGEST_WAIT, Remote};
+use crate::client::{ApiError, Client, LONGEST_WAIT};
 use crate::feed::patiently;
 use crate::output::{Column, note, say, text};
+use crate::remote::Remote;
 use crate::{input, output};
 
 const PENDING: &str = r#"{"kind": "webhook", "pending": true}"#;
@@ -87,7 +88,7 @@ impl Target {
 }
 
 pub async fn run(Options { verb, remote }: Options) -> Result<()> {
-    let client = remote.connect()?;
+    let client = remote.connect().await?;
     match verb {
         Verb::New { wish, folder } => draft(&client, &remote, &wish, folder).await,
         Verb::Provision(target) => provision(&client, &remote, Folder::read(&target.folder)?).await,

@@ -18,8 +18,9 @@ use url::Url;
 
 use self::draft::Draft;
 use super::ConfigFile;
-use crate::client::{ApiError, LONGEST_WAIT, Remote, below, http_client, http_url, note_repeat};
+use crate::client::{ApiError, LONGEST_WAIT, below, http_client, http_url, note_repeat};
 use crate::output::{Column, note, say, text};
+use crate::remote::Remote;
 use crate::{input, output};
 
 const VERDICT: &[Column] = &[
@@ -80,7 +81,7 @@ pub async fn run(options: Options) -> Result<()> {
 
     let prefix = options.remote.org.as_deref().map(|org| vec!["o", org]).unwrap_or_default();
     let path = [&prefix[..], &["api", "hooks", hook]].concat();
-    let mut url = below(&options.remote.base()?, &path)?;
+    let mut url = below(&options.remote.public_base().await?, &path)?;
     let public = variable("HOOKGATE_PUBLIC_URL").map(|base| below(&http_url(&base)?, &path));
     let mut public = public.transpose().context("HOOKGATE_PUBLIC_URL")?.unwrap_or_else(|| url.clone());
     draft.sign(&config, mapping, options.secret.clone().map(Secret::new), &mut public)?;

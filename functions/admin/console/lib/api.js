@@ -4,7 +4,26 @@ import { parseJson } from "./format.js";
 
 const KEY = "hookgate.key";
 const ORGANIZATION = "hookgate.organization";
-const ROOT = new URL("../../", import.meta.url);
+const ROOT = new URL(".", document.baseURI);
+/** On Lambda each request takes one of the account's executions, and a new account has few to spare. */
+const MOST_AT_ONCE = 2;
+
+let underWay = 0;
+/** @type {(() => void)[]} */
+const waiting = [];
+
+/** @template T @param {() => Promise<T>} request */
+async function inTurn(request) {
+  if (underWay < MOST_AT_ONCE) underWay++;
+  else await new Promise((resolve) => waiting.push(() => resolve(undefined)));
+  try {
+    return await request();
+  } finally {
+    const next = waiting.shift();
+    if (next) next();
+    else underWay--;
+  }
+}
 
 const credentials = (key = sessionStorage.getItem(KEY)) => ({ authorization: `Bearer ${key}` });
 
@@ -30,7 +49,7 @@ export function withQuery(base, query) {
 async function exchange(target, init, organization = sessionStorage.getItem(ORGANIZATION)) {
   const url = new URL(target, ROOT);
   if (organization) url.searchParams.set("organizationId", organization);
-  const response = await fetch(url, init).catch(() => {
+  const response = await inTurn(() => fetch(url, init)).catch(() => {
     throw new ApiError(0, "The gateway cannot be reached. Check the connection and try again.");
   });
   const isJson = response.headers.get("content-type")?.includes("json");

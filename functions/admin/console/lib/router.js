@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import { empty, heading, link } from "./ui.js";
 
 /**
- * Each is a module of `pages/`, loaded when first needed: on Lambda, every file is an invocation.
+ * Each is a module of `pages/`, run when first needed.
  * @type {Record<string, string>}
  */
 const PAGES = {
@@ -28,6 +28,7 @@ const PAGES = {
   automations: "automations",
   "automations/:id": "automation",
   "automations/+": "automation",
+  health: "health",
   settings: "settings",
   "settings/:id": "hook-editor",
   "settings/+": "hook-editor",

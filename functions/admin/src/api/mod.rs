@@ -6,6 +6,7 @@ mod automations;
 mod chats;
 mod config;
 mod deliveries;
+pub mod doctor;
 mod events;
 mod hooks;
 mod keys;
@@ -14,6 +15,7 @@ mod overview;
 mod recovery;
 mod refusals;
 mod requests;
+mod reseal;
 mod runs;
 mod sight;
 mod webhooks;
@@ -50,6 +52,7 @@ pub fn routes() -> Routes {
         chats::routes(),
         config::routes(),
         deliveries::routes(),
+        doctor::routes(),
         events::routes(),
         hooks::routes(),
         keys::routes(),
@@ -57,6 +60,7 @@ pub fn routes() -> Routes {
         overview::routes(),
         refusals::routes(),
         requests::routes(),
+        reseal::routes(),
         runs::routes(),
         webhooks::routes(),
     ];

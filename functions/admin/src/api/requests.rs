@@ -16,7 +16,7 @@ use serde_json::{Map, Value};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::chats::find_chat;
+use super::chats::{NamedChat, find_chat};
 use super::{Answer, Routes, find};
 use crate::Admin;
 use crate::auth::{Caller, Can, Manage, Read};
@@ -117,7 +117,7 @@ async fn list_requests(
 async fn list_chat_requests(
     caller: Can<Read>,
     State(admin): State<Admin>,
-    Named(chat): Named<ChatId>,
+    NamedChat(chat): NamedChat,
     Params(filter): Params<RequestFilter>,
     paging: Paging,
 ) -> Answer<Listed<RequestView>> {

@@ -1,10 +1,11 @@
 //! QuickJS on a thread of its own, with limits on CPU, memory and stack, and nothing of the host
 //! but one function.
 
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use hookgate_core::base::cpu::CpuBudget;
 use rquickjs::{CatchResultExt, CaughtError, Context, Ctx, Function, Module, Object, Promise, Runtime, Value};
 use tokio::sync::{mpsc, oneshot};
 
@@ -38,7 +39,7 @@ pub async fn run(source: String, Setup { json, bodies }: Setup, host: mpsc::Send
         let prelude: Function = evaluate(ctx, "prelude.js", include_str!("prelude.js"))?.get()?;
         let prepared: Object = prelude.call((bridge, json, bodies))?;
         let (start, wake): (Function, Function) = (prepared.get("start")?, prepared.get("wake")?);
-        meter.runs_out.set(Instant::now() + CPU_LIMIT);
+        meter.budget.replace(CpuBudget::new(CPU_LIMIT));
         let result: Promise = start.call((evaluate(ctx, FILE, &source)?,))?;
         loop {
             match result.finish() {
@@ -74,7 +75,7 @@ fn in_sandbox<F>(host: mpsc::Sender<HostCall>, memory: usize, work: F) -> Finish
 where
     F: for<'js> FnOnce(&Ctx<'js>, &Rc<Meter>) -> rquickjs::Result<Option<String>>,
 {
-    let meter = Rc::new(Meter { host, runs_out: Cell::new(Instant::now() + CPU_LIMIT) });
+    let meter = Rc::new(Meter { host, budget: RefCell::new(CpuBudget::new(CPU_LIMIT)) });
     let runtime = Runtime::new().map_err(|error| error.to_string())?;
     runtime.set_memory_limit(memory);
     runtime.set_max_stack_size(STACK_LIMIT);
@@ -120,21 +121,20 @@ fn describe(error: CaughtError<'_>) -> String {
     }
 }
 
-/// Counts the time spent in JavaScript, leaving out the time spent waiting for the host.
+/// Says when the handler must stop.
 struct Meter {
     host: mpsc::Sender<HostCall>,
-    runs_out: Cell<Instant>,
+    budget: RefCell<CpuBudget>,
 }
 
 impl Meter {
     fn is_spent(&self) -> bool {
-        self.host.is_closed() || Instant::now() > self.runs_out.get()
+        self.host.is_closed() || self.budget.borrow().is_spent()
     }
 
     fn call(&self, request: String) -> String {
-        let ((reply, replied), began) = (oneshot::channel(), Instant::now());
+        let (reply, replied) = oneshot::channel();
         let reply = self.host.blocking_send((request, reply)).ok().and_then(|()| replied.blocking_recv().ok());
-        self.runs_out.set(self.runs_out.get() + began.elapsed());
         reply.unwrap_or_else(|| r#"{"error":"the run has ended"}"#.to_owned())
     }
 }

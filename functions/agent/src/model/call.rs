@@ -15,6 +15,7 @@ use tokio::time::timeout;
 use super::events::{Event, events, within};
 use super::fault::{Fault, Kind};
 use super::heard::{Heard, after_thoughts};
+use super::pulse::Pulse;
 use super::target::Target;
 use super::wire::Wire;
 
@@ -46,8 +47,13 @@ pub struct Answer {
 
 impl Call<'_> {
     /// The answer, and the tokens used, which an answer that is of no use costs too.
-    pub async fn make(&self, gateway: &Gateway, heard: &mut Heard<'_>) -> (Result<Answer, Fault>, Usage) {
-        let read = self.read(gateway, heard).await;
+    pub async fn make(
+        &self,
+        gateway: &Gateway,
+        heard: &mut Heard<'_>,
+        pulse: &Pulse<'_>,
+    ) -> (Result<Answer, Fault>, Usage) {
+        let read = self.read(gateway, heard, pulse).await;
         let usage = self.usage(heard, read.is_ok() || !heard.text.is_empty());
         (read.and_then(|()| self.judge(heard, usage)).and_then(|()| self.answer(heard)), usage)
     }
@@ -65,7 +71,7 @@ impl Call<'_> {
         Err(Fault::of_reply(&reply, &reply.text(MOST_ERROR_BYTES), gateway.clock.now()))
     }
 
-    async fn read(&self, gateway: &Gateway, heard: &mut Heard<'_>) -> Result<(), Fault> {
+    async fn read(&self, gateway: &Gateway, heard: &mut Heard<'_>, pulse: &Pulse<'_>) -> Result<(), Fault> {
         let silence = self.longest_silence;
         let response = timeout(silence, self.send(gateway)).await.map_err(|_| Fault::silent(silence))??;
         let (mut events, mut unweighed) = (events(response, self.wire.is_binary(), silence), 0);
@@ -75,6 +81,7 @@ impl Call<'_> {
             match timeout(patience, events.next()).await.unwrap_or(None).transpose() {
                 Ok(Some(Event::Done)) => heard.is_over = true,
                 Ok(Some(Event::Data(event, size))) => {
+                    pulse.beat();
                     fault_in(&event).map_or(Ok(()), Err)?;
                     self.wire.hear(event, heard);
                     unweighed += size;

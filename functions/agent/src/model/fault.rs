@@ -32,6 +32,8 @@ pub enum Kind {
     Passing,
     /// The model garbled a tool call. Asking again may help, but it is paid for, and time does not mend it.
     Garbled,
+    /// Waiting for it would take a slot that other models' runs need.
+    Crowded,
     /// The account's quota or credit is used up.
     Spent,
     /// This model is not to be had: its key, its name or its address is at fault.
@@ -60,7 +62,7 @@ impl Fault {
 
     /// Whether it is likely to end by itself, or by a payment.
     pub fn is_outage(&self) -> bool {
-        matches!(self.kind, Kind::Passing | Kind::Spent)
+        matches!(self.kind, Kind::Passing | Kind::Crowded | Kind::Spent)
     }
 
     pub fn broken(why: impl std::fmt::Display) -> Self {

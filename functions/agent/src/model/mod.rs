@@ -12,9 +12,12 @@ mod heard;
 mod prompt;
 #[cfg(test)]
 mod properties;
+mod pulse;
 mod retry;
 mod schema;
+mod silence;
 mod target;
+mod trial;
 mod wire;
 
 use hookgate_core::base::json;
@@ -32,8 +35,10 @@ use self::concession::Concession;
 use self::fault::{Fault, Kind};
 use self::heard::Heard;
 pub use self::prompt::{Message, Part, Prompt, Round, Tool};
+use self::pulse::Pulse;
 use self::retry::Patience;
 use self::target::Target;
+pub use self::trial::try_each;
 use crate::session::{Session, Stop, persistently};
 
 /// A question that is put to a model once or more. What one call learns of the model holds for the next.
@@ -136,7 +141,12 @@ pub fn said_so_far(session: &Session<'_>) -> String {
 }
 
 async fn try_once(session: &mut Session<'_>, call: &Call<'_>) -> Result<Answer, Fault> {
-    let (answer, usage) = call.make(session.gateway, &mut Heard::new(&mut session.draft)).await;
+    let (gateway, gives_way) = (session.gateway, session.gives_way());
+    let heard = &mut Heard::new(&mut session.draft);
+    let (answer, usage) = match gives_way {
+        true => Box::pin(silence::giving_way(gateway, session.org, call, heard)).await,
+        false => Box::pin(call.make(gateway, heard, &Pulse::new(&gateway.clock))).await,
+    };
     session.unrecorded = session.unrecorded + usage;
     budget::spend(session, usage.input_tokens + usage.output_tokens).await;
     answer

@@ -18,6 +18,11 @@ impl<'a> Session<'a> {
         self.journal.is_some_and(|(_, run)| run.can_wait()) && !self.config.agent.retry_for().is_zero()
     }
 
+    /// Whether the work has one of a queue's few slots, and can be put off to free it. Memory work tries again by itself.
+    pub fn gives_way(&self) -> bool {
+        self.gateway.settings.slots.is_some() && (self.journal.is_none() || self.can_wait())
+    }
+
     pub fn delay(&self) -> Option<&Delay> {
         self.journal?.1.progress.delay.as_ref()
     }

@@ -1,20 +1,21 @@
-//! Bounds the time that a schema can take.
+//! Bounds the CPU time that a schema can take.
 //!
 //! A few references can describe exponential work, the validator has no budget of its own, and a
 //! thread cannot be stopped from outside. So each subschema gets an extra keyword that looks at
 //! the time and, when it is up, unwinds the validator's thread.
 
-use std::cell::Cell;
-use std::time::{Duration, Instant};
+use std::cell::OnceCell;
+use std::time::Duration;
 
 use jsonschema::{Keyword, ValidationError};
 use serde_json::Value;
 
 use crate::Invalid;
+use crate::base::cpu::CpuBudget;
 
 pub const KEYWORD: &str = "x-hookgate-fuel";
 
-const TIME_LIMIT: Duration = Duration::from_secs(2);
+const CPU_LIMIT: Duration = Duration::from_secs(2);
 /// References chain, so the validator recurses far deeper than the schema nests.
 const STACK_BYTES: usize = 64 << 20;
 const MOST_REFERENCES: usize = 256;
@@ -26,14 +27,14 @@ const NAMED: [&str; 6] =
     ["properties", "patternProperties", "$defs", "definitions", "dependentSchemas", "dependencies"];
 
 thread_local! {
-    static DEADLINE: Cell<Option<Instant>> = const { Cell::new(None) };
+    static BUDGET: OnceCell<CpuBudget> = const { OnceCell::new() };
 }
 
 /// Runs `work` on a thread of its own. `None` if the time ran out.
 pub fn on_own_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Option<T> {
     std::thread::scope(|scope| {
         let timed = || {
-            DEADLINE.set(Some(Instant::now() + TIME_LIMIT));
+            BUDGET.with(|budget| _ = budget.set(CpuBudget::new(CPU_LIMIT)));
             work()
         };
         std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, timed).ok()?.join().ok()
@@ -49,7 +50,7 @@ impl<'i> Keyword<'i> for Meter {
     }
 
     fn is_valid(&self, _: &'i Value) -> bool {
-        if DEADLINE.get().is_some_and(|deadline| Instant::now() > deadline) {
+        if BUDGET.with(|budget| budget.get().is_some_and(CpuBudget::is_spent)) {
             std::panic::resume_unwind(Box::new(()));
         }
         true

@@ -21,6 +21,12 @@ pub struct Delivered {
 }
 
 impl Sqs {
+    /// The lane whose queue `batch` came from.
+    pub fn lane_of(&self, batch: &Batch) -> Option<Lane> {
+        let name = batch.records.first()?.event_source_arn.as_deref()?.rsplit(':').next();
+        self.urls.iter().find(|(_, url)| url.rsplit('/').next() == name).map(|(lane, _)| *lane)
+    }
+
     /// Works on all messages at once. Those that fail, panic or are no job at all are reported, so
     /// they come back, and in the end go to the dead-letter queue.
     pub async fn consume<F>(&self, lane: Lane, batch: Batch, work: impl Fn(Delivered) -> F) -> BatchReply

@@ -1,9 +1,12 @@
 //! AWS's services, and the glue between Lambda's events and the functions.
 
 mod batch;
+mod haste;
 mod http;
 mod invoke;
+mod keys;
 mod queue;
+mod worker;
 
 use std::time::Duration;
 
@@ -14,15 +17,19 @@ use aws_sdk_dynamodb::config::timeout::TimeoutConfig;
 use aws_sdk_dynamodb::config::{BehaviorVersion, Region};
 use aws_smithy_http_client::tls::Provider;
 use aws_smithy_http_client::tls::rustls_provider::CryptoMode;
+use aws_smithy_runtime_api::client::http::SharedHttpClient;
 use aws_types::SdkConfig;
 
 pub use self::batch::{Batch, BatchReply, Delivered};
-pub use self::http::{HttpEvent, HttpReply, answer, serve};
+pub use self::haste::in_haste;
+pub use self::http::{HttpEvent, respond, serve};
 pub(crate) use self::invoke::Lambda;
+pub(crate) use self::keys::{fetch, master_keys};
 pub use self::queue::{Sqs, VISIBILITY};
+pub use self::worker::serve_worker;
+use super::egress::IDLE_TIME;
 use crate::base::env::variable;
-use crate::base::secret::Secret;
-use crate::{Error, Invalid, Result};
+use crate::{Invalid, Result};
 
 /// Pinned, so that a new SDK does not change timeouts or retries unseen.
 pub fn behavior() -> BehaviorVersion {
@@ -40,25 +47,17 @@ pub fn sdk_config(region: &str, credentials: &Credentials, endpoint: Option<Stri
         .behavior_version(behavior())
         .region(Region::new(region.to_owned()))
         .credentials_provider(SharedCredentialsProvider::new(credentials.clone()))
-        .http_client(
-            aws_smithy_http_client::Builder::new().tls_provider(Provider::Rustls(CryptoMode::Ring)).build_https(),
-        )
+        .http_client(http_client())
         .retry_config(RetryConfig::standard().with_initial_backoff(Duration::from_millis(50)))
         .timeout_config(timeouts.build());
     config.set_endpoint_url(endpoint);
     config.build()
 }
 
-/// The secret that the variable `name` points to, if it is set.
-pub(crate) async fn fetch(secrets: &aws_sdk_secretsmanager::Client, name: &str) -> Result<Option<Secret>> {
-    let Some(id) = variable(name) else { return Ok(None) };
-    let reply = secrets
-        .get_secret_value()
-        .secret_id(id)
-        .send()
-        .await
-        .map_err(|error| Error::service("GetSecretValue", error))?;
-    Ok(reply.secret_string.map(Secret::new))
+/// The SDK's client, on the tree's one TLS stack.
+pub fn http_client() -> SharedHttpClient {
+    let builder = aws_smithy_http_client::Builder::new().pool_idle_timeout(IDLE_TIME);
+    builder.tls_provider(Provider::Rustls(CryptoMode::Ring)).build_https()
 }
 
 pub(crate) fn required(name: &str) -> Result<String, Invalid> {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use aws_sdk_sqs::types::SendMessageBatchRequestEntry;
+use aws_sdk_sqs::types::{QueueAttributeName, SendMessageBatchRequestEntry};
 use aws_types::SdkConfig;
 use futures::future::BoxFuture;
 use futures::{StreamExt, stream};
@@ -11,7 +11,7 @@ use futures::{StreamExt, stream};
 use super::unset;
 use crate::base::env::variable;
 use crate::base::id::random_hex;
-use crate::platform::queue::Queue;
+use crate::platform::queue::{DeadLetters, Queue};
 use crate::records::job::{Job, Lane};
 use crate::{Error, Result};
 
@@ -20,25 +20,37 @@ pub const VISIBILITY: Duration = Duration::from_secs(45);
 
 const BATCH: usize = 10;
 const BATCHES_AT_ONCE: usize = 8;
-const VARIABLES: [(Lane, &str); 3] = [
+const VARIABLES: [(Lane, &str); 4] = [
     (Lane::Runs, "HOOKGATE_RUNS_QUEUE"),
     (Lane::Deliveries, "HOOKGATE_DELIVERIES_QUEUE"),
+    (Lane::SlowDeliveries, "HOOKGATE_SLOW_DELIVERIES_QUEUE"),
     (Lane::DeadDeliveries, "HOOKGATE_DEAD_DELIVERIES_QUEUE"),
 ];
 
 pub struct Sqs {
     client: aws_sdk_sqs::Client,
     /// A function is told only of the queues that it may use.
-    urls: HashMap<Lane, String>,
+    pub(super) urls: HashMap<Lane, String>,
+    /// No job is sent there, so it is no lane.
+    dead_runs: Option<String>,
 }
 
 impl Sqs {
     pub fn new(sdk: &SdkConfig, urls: HashMap<Lane, String>) -> Self {
-        Self { client: aws_sdk_sqs::Client::new(sdk), urls }
+        Self { client: aws_sdk_sqs::Client::new(sdk), urls, dead_runs: None }
     }
 
     pub(crate) fn from_env(sdk: &SdkConfig) -> Self {
-        Self::new(sdk, VARIABLES.into_iter().filter_map(|(lane, name)| Some((lane, variable(name)?))).collect())
+        let urls = VARIABLES.into_iter().filter_map(|(lane, name)| Some((lane, variable(name)?))).collect();
+        Self { dead_runs: variable("HOOKGATE_DEAD_RUNS_QUEUE"), ..Self::new(sdk, urls) }
+    }
+
+    async fn depth(&self, url: &str) -> Result<u64> {
+        let name = QueueAttributeName::ApproximateNumberOfMessages;
+        let request = self.client.get_queue_attributes().queue_url(url).attribute_names(name.clone());
+        let reply = request.send().await.map_err(|error| Error::service("GetQueueAttributes", error))?;
+        let depth = reply.attributes().and_then(|attributes| attributes.get(&name)?.parse().ok());
+        depth.ok_or_else(|| Error::service("GetQueueAttributes", "the reply has no count"))
     }
 
     /// Makes a received message come back after `time`. If that fails it comes back later.
@@ -107,6 +119,16 @@ impl Queue for Sqs {
             sent
         })
     }
+
+    fn count_dead_letters(&self) -> BoxFuture<'_, Result<Option<DeadLetters>>> {
+        Box::pin(async {
+            let Some((runs, deliveries)) = self.dead_runs.as_ref().zip(self.urls.get(&Lane::DeadDeliveries)) else {
+                return Ok(None);
+            };
+            let (runs, deliveries) = tokio::try_join!(self.depth(runs), self.depth(deliveries))?;
+            Ok(Some(DeadLetters { runs, deliveries }))
+        })
+    }
 }
 
 fn entry(index: usize, job: &Job, delay: Duration) -> Result<SendMessageBatchRequestEntry> {
@@ -115,7 +137,7 @@ fn entry(index: usize, job: &Job, delay: Duration) -> Result<SendMessageBatchReq
     let entry = match job.lane() {
         // FIFO swallows a repeated id for five minutes, and a re-send must get through.
         Lane::Runs => entry.message_group_id(&job.group).message_deduplication_id(random_hex::<16>()),
-        Lane::Deliveries => entry.message_group_id(&job.group).delay_seconds(seconds(delay)),
+        Lane::Deliveries | Lane::SlowDeliveries => entry.message_group_id(&job.group).delay_seconds(seconds(delay)),
         Lane::DeadDeliveries => entry,
     };
     entry.build().map_err(|error| Error::service("encoding a job", error))

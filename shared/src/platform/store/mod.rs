@@ -13,6 +13,7 @@ mod payload;
 mod query;
 mod read;
 mod related;
+mod scan;
 mod shard;
 pub mod table;
 mod write;

@@ -22,7 +22,7 @@ use serde_json::json;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::{find_chat, open_chat};
+use super::{NamedChat, find_chat, open_chat};
 use crate::Admin;
 use crate::api::{Answer, Routes, WithStatus, created, find};
 use crate::auth::{Can, Read, Send};
@@ -87,7 +87,7 @@ impl From<Media> for MediaView {
 async fn upload_media(
     caller: Can<Send>,
     State(admin): State<Admin>,
-    Named(chat): Named<ChatId>,
+    NamedChat(chat): NamedChat,
     Params(upload): Params<Upload>,
     headers: HeaderMap,
     file: Body,
@@ -135,7 +135,7 @@ async fn upload_media(
 async fn list_media(
     caller: Can<Read>,
     State(admin): State<Admin>,
-    Named(chat): Named<ChatId>,
+    NamedChat(chat): NamedChat,
     paging: Paging,
 ) -> Answer<Listed<MediaView>> {
     find_chat(&admin, &caller.org, &chat).await?;
@@ -149,7 +149,8 @@ async fn list_media(
 async fn download_media(
     caller: Can<Read>,
     State(admin): State<Admin>,
-    Named((chat, id)): Named<(ChatId, MediaId)>,
+    NamedChat(chat): NamedChat,
+    Named((_chat, id)): Named<(String, MediaId)>,
 ) -> Result<Response> {
     let media = find::<Media>(&admin, Media::key_of(&caller.org, &chat, &id), "media").await?;
     let bytes = admin.store.load_bytes(&media.bytes).await?;

@@ -16,12 +16,12 @@ use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::{find_chat, open_chat};
+use super::{NamedChat, find_chat, open_chat};
 use crate::Admin;
 use crate::api::{Answer, Routes, WithStatus, created};
 use crate::auth::{Can, Read, Send};
 use crate::error::Result;
-use crate::extract::{Named, Sent};
+use crate::extract::Sent;
 use crate::paging::{Listed, Paging};
 
 pub fn routes() -> Routes {
@@ -83,7 +83,7 @@ impl From<Message> for MessageView {
 async fn post_message(
     caller: Can<Send>,
     State(admin): State<Admin>,
-    Named(chat): Named<ChatId>,
+    NamedChat(chat): NamedChat,
     Sent(new): Sent<NewMessage>,
 ) -> WithStatus<MessageView> {
     let content = sanitize::clean(&new.content);
@@ -111,7 +111,7 @@ async fn post_message(
 async fn list_messages(
     caller: Can<Read>,
     State(admin): State<Admin>,
-    Named(chat): Named<ChatId>,
+    NamedChat(chat): NamedChat,
     paging: Paging,
 ) -> Answer<Listed<MessageView>> {
     find_chat(&admin, &caller.org, &chat).await?;

@@ -2,6 +2,7 @@
 
 mod media;
 mod messages;
+mod naming;
 
 use axum::Json;
 use axum::extract::State;
@@ -16,11 +17,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+pub use self::naming::NamedChat;
 use super::{Answer, Routes, WithStatus, created, find};
 use crate::Admin;
 use crate::auth::{Can, Read, Send};
 use crate::error::{ApiError, Result};
-use crate::extract::{MaybeSent, Named, Params, Sent, parsed};
+use crate::extract::{MaybeSent, Params, Sent, parsed};
 use crate::paging::{Listed, Paging};
 use crate::patch::Patch;
 
@@ -136,7 +138,7 @@ async fn list_chats(
 /// Show a chat
 #[utoipa::path(get, path = "/chats/{id}", security(("bearer" = ["read"])),
     responses((status = 200, description = "The chat.", body = ChatView)))]
-async fn get_chat(caller: Can<Read>, State(admin): State<Admin>, Named(id): Named<ChatId>) -> Answer<ChatView> {
+async fn get_chat(caller: Can<Read>, State(admin): State<Admin>, NamedChat(id): NamedChat) -> Answer<ChatView> {
     Ok(Json(find_chat(&admin, &caller.org, &id).await?.record.into()))
 }
 
@@ -146,7 +148,7 @@ async fn get_chat(caller: Can<Read>, State(admin): State<Admin>, Named(id): Name
 async fn update_chat(
     caller: Can<Send>,
     State(admin): State<Admin>,
-    Named(id): Named<ChatId>,
+    NamedChat(id): NamedChat,
     Sent(patch): Sent<Patch>,
 ) -> Answer<ChatView> {
     let patch: ChatPatch = patch.read(&ChatView::from(find_chat(&admin, &caller.org, &id).await?.record))?;
@@ -161,28 +163,28 @@ async fn update_chat(
 /// Archive a chat
 #[utoipa::path(post, path = "/chats/{id}/archive", security(("bearer" = ["send"])),
     responses((status = 200, description = "The chat.", body = ChatView)))]
-async fn archive_chat(caller: Can<Send>, State(admin): State<Admin>, Named(id): Named<ChatId>) -> Answer<ChatView> {
+async fn archive_chat(caller: Can<Send>, State(admin): State<Admin>, NamedChat(id): NamedChat) -> Answer<ChatView> {
     change(&admin, &caller.org, &id, "chat.archived", |chat| chat.archived = true).await
 }
 
 /// Take a chat out of the archive
 #[utoipa::path(post, path = "/chats/{id}/unarchive", security(("bearer" = ["send"])),
     responses((status = 200, description = "The chat.", body = ChatView)))]
-async fn unarchive_chat(caller: Can<Send>, State(admin): State<Admin>, Named(id): Named<ChatId>) -> Answer<ChatView> {
+async fn unarchive_chat(caller: Can<Send>, State(admin): State<Admin>, NamedChat(id): NamedChat) -> Answer<ChatView> {
     change(&admin, &caller.org, &id, "chat.unarchived", |chat| chat.archived = false).await
 }
 
 /// Mark a chat as read
 #[utoipa::path(post, path = "/chats/{id}/read", security(("bearer" = ["send"])),
     responses((status = 200, description = "The chat.", body = ChatView)))]
-async fn mark_chat_read(caller: Can<Send>, State(admin): State<Admin>, Named(id): Named<ChatId>) -> Answer<ChatView> {
+async fn mark_chat_read(caller: Can<Send>, State(admin): State<Admin>, NamedChat(id): NamedChat) -> Answer<ChatView> {
     change(&admin, &caller.org, &id, "chat.read", |chat| chat.unread = false).await
 }
 
 /// Mark a chat as unread
 #[utoipa::path(post, path = "/chats/{id}/unread", security(("bearer" = ["send"])),
     responses((status = 200, description = "The chat.", body = ChatView)))]
-async fn mark_chat_unread(caller: Can<Send>, State(admin): State<Admin>, Named(id): Named<ChatId>) -> Answer<ChatView> {
+async fn mark_chat_unread(caller: Can<Send>, State(admin): State<Admin>, NamedChat(id): NamedChat) -> Answer<ChatView> {
     change(&admin, &caller.org, &id, "chat.unread", |chat| chat.unread = true).await
 }
 

@@ -2,7 +2,9 @@
 //!
 //! `session` and `received` serve only those files, so they are not in the OpenAPI document.
 
-use axum::extract::{Path, State};
+mod script;
+
+use axum::extract::State;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
 use axum::{Json, Router};
@@ -16,6 +18,7 @@ use http::header::{CACHE_CONTROL, CONTENT_TYPE, ETAG};
 use http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
 
+use self::script::SCRIPT;
 use crate::Admin;
 use crate::auth::{Caller, Can, Read};
 use crate::error::{ApiError, Result};
@@ -34,60 +37,14 @@ const GUARDS: [(&str, &str); 6] = [
     ("x-frame-options", "DENY"),
 ];
 
-const PAGE: &str = include_str!("../console/index.html");
-const LOGO: &str = include_str!("../console/logo.svg");
+const PAGE: &str = include_str!("../../console/index.html");
+const LOGO: &str = include_str!("../../console/logo.svg");
 const STYLES: &str = concat!(
-    include_str!("../console/styles/base.css"),
-    include_str!("../console/styles/layout.css"),
-    include_str!("../console/styles/controls.css"),
-    include_str!("../console/styles/content.css"),
+    include_str!("../../console/styles/base.css"),
+    include_str!("../../console/styles/layout.css"),
+    include_str!("../../console/styles/controls.css"),
+    include_str!("../../console/styles/content.css"),
 );
-
-macro_rules! embedded {
-    ($($name:literal,)*) => { &[$(($name, include_str!(concat!("../console/", $name)))),*] };
-}
-
-const SCRIPTS: &[(&str, &str)] = embedded![
-    "main.js",
-    "lib/actions.js",
-    "lib/api.js",
-    "lib/approval.js",
-    "lib/chart.js",
-    "lib/config.js",
-    "lib/dom.js",
-    "lib/form.js",
-    "lib/format.js",
-    "lib/hook-fields.js",
-    "lib/hook-preview.js",
-    "lib/list.js",
-    "lib/recovery.js",
-    "lib/router.js",
-    "lib/shell.js",
-    "lib/tables.js",
-    "lib/trace.js",
-    "lib/ui.js",
-    "pages/approvals.js",
-    "pages/authority.js",
-    "pages/automation.js",
-    "pages/automations.js",
-    "pages/connection-editor.js",
-    "pages/deliveries.js",
-    "pages/delivery.js",
-    "pages/endpoint-editor.js",
-    "pages/endpoint.js",
-    "pages/endpoints.js",
-    "pages/event.js",
-    "pages/events.js",
-    "pages/hook-editor.js",
-    "pages/hooks.js",
-    "pages/overview.js",
-    "pages/refusals.js",
-    "pages/run.js",
-    "pages/runs.js",
-    "pages/search.js",
-    "pages/settings.js",
-    "pages/sign-in.js",
-];
 
 pub fn routes() -> Router<Admin> {
     // The page's links are relative, so that it also works under a proxy's prefix. They need this exact path.
@@ -96,9 +53,10 @@ pub fn routes() -> Router<Admin> {
         .route("/console/", get(async || Redirect::permanent("../console")))
         .route("/console/logo.svg", get(async |request: HeaderMap| serve(&request, "image/svg+xml", LOGO)))
         .route("/console/styles.css", get(async |request: HeaderMap| serve(&request, "text/css", STYLES)))
+        .route("/console/main.js", get(async |request: HeaderMap| serve(&request, "text/javascript", &SCRIPT)))
         .route("/console/session", get(session))
         .route("/console/received", get(received))
-        .route("/console/{*name}", get(script))
+        .route("/console/{*name}", get(async || ApiError::not_found("file")))
 }
 
 /// Who has signed in.
@@ -107,12 +65,14 @@ pub fn routes() -> Router<Admin> {
 struct Session {
     organization_id: OrgId,
     can_manage: bool,
+    is_operator: bool,
     hooks_url: String,
 }
 
 async fn session(caller: Caller, base: BaseUrl) -> Json<Session> {
     Json(Session {
         can_manage: caller.can(Capability::Manage),
+        is_operator: caller.is_operator(),
         hooks_url: base.of_hooks(&caller.org),
         organization_id: caller.org,
     })
@@ -158,11 +118,6 @@ async fn received(
         Some(Received { hook: hook.to_owned(), resource: "events", id: event.id.to_string() })
     });
     Ok(Json(runs.chain(events).collect()))
-}
-
-async fn script(Path(name): Path<String>, request: HeaderMap) -> Result<Response> {
-    let (_, text) = SCRIPTS.iter().find(|(known, _)| *known == name).ok_or_else(|| ApiError::not_found("file"))?;
-    Ok(serve(&request, "text/javascript", text))
 }
 
 /// A browser asks again on each visit, so that an upgrade never leaves it with files of two versions.

@@ -1,0 +1,6 @@
+//! What AWS does that a laptop does not: front doors, frozen functions, and few slots.
+
+mod doors;
+mod freezes;
+mod lanes;
+mod master_key;
