@@ -16,6 +16,8 @@ import boto3
 
 from loopback import Message, eventually, free_port, send, serve
 
+REGION = "us-east-1"
+
 
 class Emulator:
     def __init__(self, folder: Path) -> None:
@@ -33,8 +35,8 @@ class Emulator:
             AWS_ENDPOINT_URL=self.url,
             AWS_ACCESS_KEY_ID="test",
             AWS_SECRET_ACCESS_KEY="test",
-            AWS_REGION="us-east-1",
-            AWS_DEFAULT_REGION="us-east-1",
+            AWS_REGION=REGION,
+            AWS_DEFAULT_REGION=REGION,
             AWS_EC2_METADATA_DISABLED="true",
             AWS_CONFIG_FILE=os.devnull,
             AWS_SHARED_CREDENTIALS_FILE=os.devnull,
@@ -52,6 +54,8 @@ class Emulator:
             "BIND_HOST": "127.0.0.1",
             "GATEWAY_PORT": str(self.port),
             "IOT_MTLS_ENABLED": "0",
+            # A new account's quota.
+            "LAMBDA_ACCOUNT_CONCURRENCY": "10",
             "SFTP_ENABLED": "0",
             "TMPDIR": str(self.folder / "tmp"),
             # Gives each function credentials of its own, and checks its calls against its role.
@@ -91,10 +95,10 @@ class Emulator:
         finally:
             self.refuses = None
 
-    def client(self, service: str) -> Any:
-        return boto3.client(service, endpoint_url=self.url)
+    def client(self, service: str, region: str = REGION) -> Any:
+        return boto3.client(service, endpoint_url=self.url, region_name=region)
 
-    def tool(self, *command: str, cwd: Path | None = None) -> str:
+    def tool(self, *command: str, cwd: Path | None = None, status: int = 0) -> str:
         done = subprocess.run(command, cwd=cwd or self.folder, capture_output=True, text=True, stdin=subprocess.DEVNULL)
-        assert done.returncode == 0, f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}"
+        assert done.returncode == status, f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}"
         return done.stdout

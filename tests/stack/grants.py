@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 from urllib.parse import unquote
 
+from emulator import REGION
 from loopback import Message
 from stack import FUNCTIONS, Stack
 
@@ -40,8 +41,9 @@ def used(stack: Stack, function: str) -> set[Permission]:
     }
     by_role: dict[str, set[Permission]] = defaultdict(set)
     for request in list(stack.aws.calls):
-        key, service = re.findall(r"Credential=(\w+)/\d+/[\w-]+/(\w+)/", request.headers["authorization"])[0]
-        by_role[roles[key]].update(needs(service, request, secrets))
+        key, region, service = re.findall(r"Credential=(\w+)/\d+/([\w-]+)/(\w+)/", request.headers["authorization"])[0]
+        if region == REGION:
+            by_role[roles[key]].update(needs(service, request, secrets))
     return by_role[stack.configuration(function)["Role"]]
 
 

@@ -1,5 +1,6 @@
 """HTTP servers and requests that never leave this machine."""
 
+import contextlib
 import http.client
 import json
 import socket
@@ -50,8 +51,10 @@ def serve(answer: Callable[[Message], Message]) -> str:
             for name, value in (reply.headers | {"content-length": str(len(reply.body))}).items():
                 if name not in ("connection", "transfer-encoding"):
                     self.send_header(name, value)
-            self.end_headers()
-            self.wfile.write(reply.body)
+            # A caller may have given up on a reply that was held back.
+            with contextlib.suppress(ConnectionError):
+                self.end_headers()
+                self.wfile.write(reply.body)
 
         def do_GET(self) -> None:
             self.do_POST()

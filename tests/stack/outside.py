@@ -16,7 +16,8 @@ class Model:
         self.scripts: dict[str, list[dict[str, Any]]] = {}
         # While this is set, the model answers with this status.
         self.outage: int | None = None
-        # While this is clear, the model holds its answers back.
+        # While this is clear, the model named in `held`, or else any, holds its answers back.
+        self.held: str | None = None
         self.may_answer = threading.Event()
         self.may_answer.set()
 
@@ -29,7 +30,8 @@ class Model:
 
     def answer(self, request: Message) -> Message:
         self.requests.append(request)
-        self.may_answer.wait()
+        if self.held in (None, request.json()["model"]):
+            self.may_answer.wait()
         if self.outage:
             return Message({}, b'{"error": {"message": "not now"}}', status=self.outage)
         if request.json()["model"] == "retired":
@@ -60,11 +62,15 @@ class Receiver:
         # For each path, the statuses of its next replies. After those it answers 200.
         self.failures: dict[str, list[int]] = {}
         self.replies: dict[str, bytes] = {}
+        # A request to one of these paths hangs until its event is set.
+        self.holds: dict[str, threading.Event] = {}
 
     def answer(self, request: Message) -> Message:
         failures = self.failures.get(request.path)
         status = failures.pop(0) if failures else 200
         self.requests.append(request)
+        if hold := self.holds.get(request.path):
+            hold.wait()
         return Message({}, self.replies.get(request.path, b"{}"), status=status)
 
     def at(self, path: str) -> list[Message]:

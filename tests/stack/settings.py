@@ -57,11 +57,12 @@ def config(model: str, receiver: str) -> dict[str, Any]:
     issues = {"name": "issues", "url": f"{receiver}/issues", "events": ["github.*"]}
     balanced = {"provider": "openai", "model": "scripted", "baseUrl": model, "apiKey": MODEL_KEY}
     smart = balanced | {"model": "retired", "headers": {"api-key": MODEL_KEY}, "fallback": "balanced"}
+    coding = balanced | {"model": "ponderous"}
     return {
         "webhooks": {"enabled": True, "token": TOKEN, "callbackSecret": SIGNING_SECRET, "mappings": mappings},
         "connections": {"github": {"baseUrl": f"{receiver}/github", "auth": {"bearer": GITHUB_TOKEN}}},
         "channels": {"telegram": {"botToken": "1:stack", "baseUrl": receiver}},
-        "models": {"balanced": balanced | {"price": {"input": 1, "output": 2}}, "smart": smart},
+        "models": {"balanced": balanced | {"price": {"input": 1, "output": 2}}, "smart": smart, "coding": coding},
         "agent": {"dailyTokenBudget": 1_000_000},
         "endpoints": [issues | {"format": "standard", "secret": SIGNING_SECRET}],
     }

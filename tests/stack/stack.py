@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import platform
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
@@ -10,7 +9,8 @@ from urllib.parse import urlsplit
 from emulator import Emulator
 from loopback import Message, eventually, send
 
-NAME = "hookgate"
+# Not the guide's name, since ministack would give both stacks the same roles.
+NAME = "tested"
 FUNCTIONS = ["inbound", "long-wait", "admin", "agent", "delivery"]
 
 
@@ -18,17 +18,13 @@ class Stack:
     def __init__(self, aws: Emulator) -> None:
         self.aws = aws
         self.sqs, self.functions = aws.client("sqs"), aws.client("lambda")
-        architecture = "arm64" if platform.machine() == "aarch64" else "x86_64"
-        parameters = [f"Architecture={architecture}", "EgressAllow=127.0.0.1/32", "BedrockOrganizations=default"]
-        aws.tool("sam", "deploy", "--template", "infra/template.yaml", "--parameter-overrides", *parameters)
+        parameters = ["EgressAllow=127.0.0.1/32", "BedrockOrganizations=default"]
+        deploy = ["sam", "deploy", "--template", "hookgate-aws/template.yaml", "--stack-name", NAME]
+        aws.tool(*deploy, "--parameter-overrides", *parameters)
         outputs = aws.client("cloudformation").describe_stacks(StackName=NAME)["Stacks"][0]["Outputs"]
         self.outputs = {output["OutputKey"]: output["OutputValue"] for output in outputs}
         secret = aws.client("secretsmanager").get_secret_value(SecretId=self.outputs["AdminKeySecret"])
         self.admin_key = secret["SecretString"]
-        # CloudFormation turns a parameter into a number where one is due. ministack keeps the text, and trips on it.
-        poller = self.poller("delivery")
-        cap = int(poller["ScalingConfig"]["MaximumConcurrency"])
-        self.functions.update_event_source_mapping(UUID=poller["UUID"], ScalingConfig={"MaximumConcurrency": cap})
 
     def request(
         self, method: str, path: str, body: Any = b"", headers: dict[str, str] | None = None, door: str = "ApiUrl"
@@ -44,16 +40,9 @@ class Stack:
         assert reply.status < 300, f"{method} {path}: {reply.status} {reply.body!r}"
         return reply.json() if reply.body else None
 
-    def cli(self, *arguments: str) -> Any:
-        """What the command line prints with `--json`. Cargo Lambda builds it beside the functions."""
-        url = f"{self.aws.url}/_aws/execute-api/{self.outputs['ApiId']}/$default"
-        command = [
-            "env",
-            f"HOOKGATE_URL={url}",
-            f"HOOKGATE_API_KEY={self.admin_key}",
-            "target/lambda/hookgate/bootstrap",
-        ]
-        return json.loads(self.aws.tool(*command, *arguments, "--json"))
+    def cli(self, *arguments: str, status: int = 0) -> Any:
+        """What the command line prints with `--json`."""
+        return json.loads(self.aws.tool("hookgate", "--stack", NAME, *arguments, "--json", status=status))
 
     def reaches(self, path: str, status: str, seconds: float = 60) -> Any:
         """The record at `path`, once it has `status`."""
@@ -67,22 +56,32 @@ class Stack:
     def configuration(self, function: str) -> dict[str, Any]:
         return self.functions.get_function_configuration(FunctionName=f"{NAME}-{function}")
 
-    def poller(self, function: str) -> dict[str, Any]:
-        [mapping] = self.functions.list_event_source_mappings(FunctionName=f"{NAME}-{function}")["EventSourceMappings"]
-        return mapping
-
     @contextlib.contextmanager
     def paused(self, function: str) -> Iterator[None]:
-        """Leaves the messages for `function` in its queue."""
-        poller = self.poller(function)["UUID"]
-        self.functions.update_event_source_mapping(UUID=poller, Enabled=False)
+        """Leaves the messages for `function` in its queues."""
+        triggers = self.functions.list_event_source_mappings(FunctionName=f"{NAME}-{function}")["EventSourceMappings"]
+
+        def switch(on: bool) -> None:
+            for trigger in triggers:
+                self.functions.update_event_source_mapping(UUID=trigger["UUID"], Enabled=on)
+
+        switch(False)
         try:
             yield
         finally:
-            self.functions.update_event_source_mapping(UUID=poller, Enabled=True)
+            switch(True)
 
     def queue(self, name: str) -> str:
-        return self.sqs.get_queue_url(QueueName=self.outputs[f"{name}QueueArn"].rsplit(":", 1)[1])["QueueUrl"]
+        found = self.aws.client("cloudformation").describe_stack_resource(
+            StackName=NAME, LogicalResourceId=f"{name}Queue"
+        )
+        return found["StackResourceDetail"]["PhysicalResourceId"]
+
+    def sent_to(self, queue: str) -> list[str]:
+        """The ids of the records that the functions' messages to a queue have named."""
+        url, sends = self.queue(queue), [call.json() for call in list(self.aws.calls) if b"MessageBody" in call.body]
+        entries = [entry for send in sends if send["QueueUrl"] == url for entry in send.get("Entries", [send])]
+        return [json.loads(entry["MessageBody"])["id"] for entry in entries]
 
     def take(self, queue: str) -> list[str]:
         """Removes the messages that are waiting in a queue, and returns their bodies."""

@@ -3,6 +3,7 @@
 import random
 
 from loopback import eventually
+from stack import NAME
 
 
 def test_a_dead_delivery_arrives_when_its_letter_is_redriven(stack, receiver):
@@ -33,11 +34,31 @@ def test_an_event_larger_than_an_item_is_delivered_and_replayed(stack, receiver)
 
 
 def test_a_message_that_is_no_job_ends_as_a_dead_letter(stack):
-    stack.sqs.send_message(QueueUrl=stack.queue("Deliveries"), MessageBody="no job")
-    assert eventually("a dead letter", lambda: stack.take("DeadDeliveries"), seconds=120) == ["no job"]
+    for queue in ("Deliveries", "SlowDeliveries"):
+        stack.sqs.send_message(QueueUrl=stack.queue(queue), MessageBody="no job")
+    dead = {"QueueUrl": stack.queue("DeadDeliveries"), "AttributeNames": ["ApproximateNumberOfMessages"]}
+    eventually("two dead letters", lambda: "2" in stack.sqs.get_queue_attributes(**dead)["Attributes"].values(), 120)
+
+    [check] = [check for check in stack.cli("doctor", status=1)["checks"] if check["name"] == "dead letters"]
+    assert (check["status"], check["detail"].split()[0]) == ("fail", "2")
+    assert stack.take("DeadDeliveries") == ["no job"] * 2
 
 
 def test_the_scheduled_sweep_heals_purged_queues(stack, receiver, purged):
     assert receiver.gets("/stock", seconds=180)[0].json()["payload"] == {"left": 12}
     assert receiver.gets("/counted", seconds=90)[0].json()["response"] == "Twelve left."
     eventually("the sweep to count both", lambda: sum(line.get("Swept", 0) for line in stack.metrics()) >= 2)
+
+
+def test_a_finished_sweep_feeds_its_alarm_and_a_failed_one_is_logged(stack):
+    [alarm] = [
+        one for one in stack.aws.client("cloudwatch").describe_alarms()["MetricAlarms"] if "NoSweep" in one["AlarmName"]
+    ]
+    [dimension] = alarm["Dimensions"]
+    beat = {alarm["MetricName"]: 1, dimension["Name"]: dimension["Value"]}
+    assert any(beat.items() <= line.items() for line in stack.metrics())
+    assert (alarm["Namespace"], alarm["TreatMissingData"]) == ("hookgate", "breaching")
+
+    with stack.aws.failing(lambda call: call.json().get("IndexName") == "work"):
+        assert "FunctionError" in stack.functions.invoke(FunctionName=f"{NAME}-delivery", Payload=b"{}")
+    eventually("the cause", lambda: any("the sweep failed" in line and "Query" in line for line in stack.log_lines()))
