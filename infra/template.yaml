@@ -265,14 +265,14 @@ Resources:
       PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
 
   # The table's secrets cannot be read without this key, so the two are retained together.
-  # Never edit GenerateSecretString: CloudFormation would generate another key.
+  # Never edit its properties: CloudFormation may then generate another key.
   MasterKey:
     Type: AWS::SecretsManager::Secret
     Condition: OwnsState
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
-      Description: Seals the secrets in hookgate's table. Run `hookgate reseal` after each change of it, and never delete it.
+      Description: Seals the secrets in hookgate's table. Do not rotate or delete it while the table is in use.
       GenerateSecretString: {PasswordLength: 64, ExcludePunctuation: true}
 
   AdminKey:

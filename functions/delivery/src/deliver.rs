@@ -56,10 +56,7 @@ impl Courier {
             false => self.watched(&before, &audience, Box::pin(self.try_once(&mut delivery, &audience))).await?,
         };
         drop(turn);
-        let Some(tried) = tried else {
-            let slowly = before.job(Task::DeliverSlowly { id: id.clone(), step });
-            return gateway.queue.send(vec![(slowly, Duration::ZERO)]).await;
-        };
+        let Some(tried) = tried else { return self.move_to_slow_lane(&delivery).await };
         self.settle(delivery.record, Some(delivery.revision), tried).await
     }
 

@@ -8,9 +8,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use hookgate_core::Result;
+use hookgate_core::flow::gateway::won;
+use hookgate_core::records::Stored;
 use hookgate_core::records::delivery::{DeadReason, Delivery, Target};
 use hookgate_core::records::directory::Audience;
-use hookgate_core::records::job::Lane;
+use hookgate_core::records::job::{Lane, Task};
 use hookgate_core::records::slow::Pace;
 
 use crate::Courier;
@@ -21,6 +23,8 @@ use crate::retry::Verdict;
 const SLOW: Duration = Duration::from_secs(2);
 /// How long a batch may keep its slot whatever the others do.
 const STALLED: Duration = Duration::from_secs(5);
+/// For this long the sweep takes a job in the slow lane to be waiting, and not lost. A second one could be sent as well.
+const USUAL_WAIT: Duration = Duration::from_secs(1800);
 
 /// What the end of a quick attempt says of its receiver. `tries` came before it.
 fn pace_of(tried: &Tried, tries: u32) -> Option<Pace> {
@@ -47,6 +51,12 @@ impl Courier {
         let done = batch.await;
         self.must_make_way.send_replace(false);
         done
+    }
+
+    pub(crate) async fn move_to_slow_lane(&self, delivery: &Stored<Delivery>) -> Result<()> {
+        let job = delivery.job(Task::DeliverSlowly { id: delivery.id.clone(), step: delivery.step });
+        self.gateway.queue.send(vec![(job, Duration::ZERO)]).await?;
+        won(self.gateway.store.expect_by(delivery, self.gateway.clock.now() + USUAL_WAIT).await).map(drop)
     }
 
     /// Makes an `attempt` at `delivery` and notes its receiver's pace. `None` if it was broken off to make way.

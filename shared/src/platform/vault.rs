@@ -38,6 +38,8 @@ struct Ring {
     current: Key,
     previous: Option<Key>,
     read_at: Option<Instant>,
+    /// Why that reading failed, if it did.
+    fault: Option<String>,
 }
 
 #[derive(Clone)]
@@ -57,7 +59,7 @@ impl Key {
 
 impl Ring {
     fn new(keys: &MasterKeys, read_at: Option<Instant>) -> Self {
-        Self { current: Key::new(&keys.current), previous: keys.previous.as_ref().map(Key::new), read_at }
+        Self { current: Key::new(&keys.current), previous: keys.previous.as_ref().map(Key::new), read_at, fault: None }
     }
 
     fn key(&self, id: &str) -> Option<Key> {
@@ -130,8 +132,11 @@ impl Vault {
     fn read_again(&self, ring: &mut Ring) -> Result<()> {
         let is_due = ring.read_at.is_none_or(|time| time.elapsed() >= READ_AT_MOST_EVERY);
         if let Some(source) = self.source.as_ref().filter(|_| is_due) {
-            *ring = Ring::new(&source()?, Some(Instant::now()));
+            match source() {
+                Ok(keys) => *ring = Ring::new(&keys, Some(Instant::now())),
+                Err(error) => (ring.fault, ring.read_at) = (Some(error.to_string()), Some(Instant::now())),
+            }
         }
-        Ok(())
+        ring.fault.clone().map_or(Ok(()), |fault| Err(Error::service("reading the master key", fault)))
     }
 }

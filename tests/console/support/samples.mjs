@@ -64,6 +64,7 @@ export async function fillWithSamples(gateway, peers) {
     "events",
     "deliveries",
     "approvals",
+    "health",
     "authority",
     "refusals",
     "endpoints",

@@ -133,15 +133,27 @@ async fn every_chat_is_reached_on_every_route_through_the_query() {
 }
 
 #[tokio::test]
-async fn a_large_reply_passes_where_it_can_and_says_why_where_it_cannot() {
+async fn a_reply_passes_byte_for_byte_where_it_can_and_says_why_where_it_cannot() {
     let gate = gate().await;
     gate.post("/chats", json!({"id": "c"})).await.expect(201);
-    for bytes in [vec![b'a'; 4 << 20], vec![1; 4 << 20]] {
-        let file = gate.api(Method::POST, "/chats/c/media").body(bytes.clone()).await.expect(201);
+    let rest = FrontDoor::Rest("prod").before(&gate.router).await;
+    let balancer = FrontDoor::Balancer { multi_value: false }.before(&gate.router).await;
+    for (content_type, bytes, fits_a_balancer) in [
+        ("text/csv", "\u{feff}a,b".into(), true),
+        ("text/plain", b"Zo\xeb".to_vec(), true),
+        ("application/octet-stream", vec![b'a'; 800_000], true),
+        ("application/octet-stream", vec![0xff; 800_000], false),
+        ("text/plain", vec![1; 4 << 20], false),
+    ] {
+        let upload = gate.api(Method::POST, "/chats/c/media").header("content-type", content_type);
+        let file = upload.body(bytes.clone()).await.expect(201);
         let path = format!("/chats/c/media/{}", file["id"].as_str().unwrap());
-        assert!(FrontDoor::Rest("prod").before(&gate.router).await.api(Method::GET, &path).await.body == bytes);
-        let balancer = FrontDoor::Balancer { multi_value: false }.before(&gate.router).await;
-        balancer.api(Method::GET, &path).await.expect_saying(502, "over the 1 MB");
+        let (direct, balanced) = (rest.api(Method::GET, &path).await, balancer.api(Method::GET, &path).await);
+        assert!(direct.body == bytes && direct.header("content-type") == content_type, "{content_type}");
+        match fits_a_balancer {
+            true => assert!(balanced.body == bytes, "{content_type}"),
+            false => balanced.expect_saying(502, "over the 1 MB"),
+        }
     }
 }
 

@@ -149,3 +149,69 @@ async fn a_run_with_no_place_takes_its_fallback_and_one_that_cannot_wait_is_not_
     model.release();
     assert_eq!((caller.await.unwrap().text(), model.count()), ("late".to_owned(), 3));
 }
+
+#[tokio::test]
+async fn a_model_that_paused_once_does_not_wait_for_ever_behind_one_that_hangs() {
+    let (hanging, healthy) = (Model::saying([Say::text("late")]).await, Model::saying([Say::text("fine")]).await);
+    let gate =
+        gate(json!({"models": merged(healthy.config(), json!({"smart": hanging.as_provider("openai", "slow")}))}))
+            .await;
+    hanging.hold();
+    ask(&gate, json!({})).await;
+    hanging.first().await;
+    pass(&gate, 15);
+    until_stored(&gate, "#lease#place", 1).await;
+
+    healthy.hold();
+    let path = format!("/runs/{}", ask(&gate, json!({"model": "balanced"})).await);
+    healthy.first().await;
+    pass(&gate, 15);
+    until_stored(&gate, "slow#", 1).await;
+    healthy.release();
+    let run = eventually("its answer", async || {
+        pass(&gate, 5);
+        Some(gate.get(&path).await).filter(|run| run["status"] == "completed")
+    });
+    let run = run.await;
+    assert_eq!((&run["response"], healthy.count(), hanging.count()), (&json!("fine"), 2, 1));
+    assert!(run["usage"]["inputTokens"].as_u64() > run["steps"][0]["usage"]["inputTokens"].as_u64(), "{run}");
+}
+
+#[tokio::test]
+async fn memory_work_that_keeps_giving_way_is_not_given_up() {
+    let hanging = Model::saying([Say::text("late")]).await;
+    let gate = gate(json!({"models": hanging.config()})).await;
+    hanging.hold();
+    ask(&gate, json!({})).await;
+    hanging.first().await;
+    pass(&gate, 15);
+    until_stored(&gate, "#lease#place", 1).await;
+
+    gate.post("/memory/messages", json!({"messages": [{"role": "user", "content": "I keep bees."}]})).await.expect(202);
+    let mut times = std::collections::BTreeSet::new();
+    eventually("three turns", async || {
+        pass(&gate, 5);
+        hookgate_delivery::sweep(&gate.gateway).await.unwrap();
+        let intake = gate.items().await.into_iter().find(|item| item["sk"]["S"] == "intake")?;
+        assert!(intake["record"]["failures"].as_u64() <= Some(1), "{intake}");
+        times.insert(intake["record"]["due"].to_string());
+        (times.len() > 3).then_some(())
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn the_sweep_leaves_a_job_in_the_slow_lane_to_wait_and_in_the_end_heals_its_loss() {
+    let (gate, receiver) = (gate(json!({})).await, Receiver::answering(|_| StatusCode::BAD_GATEWAY).await);
+    gate.hook("agent", json!({"message": "hi", "callbackUrl": receiver.url})).await.expect(202);
+    gate.advance(Duration::from_secs(10)).await;
+    receiver.answer(|_| StatusCode::OK);
+    gate.tap.inject(|call, _| if call.mentions("deliverSlowly") { Fault::Deliver(Vec::new()) } else { Fault::None });
+    gate.advance(Duration::from_secs(600)).await;
+    gate.tap.heal();
+    for (seconds, resent) in [(600, 0), (1800, 1)] {
+        gate.advance(Duration::from_secs(seconds)).await;
+        assert_eq!(gate.sweep().await, resent);
+    }
+    assert_eq!(gate.list("/deliveries?status=delivered").await.len(), 1);
+}

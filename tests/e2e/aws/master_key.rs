@@ -83,3 +83,11 @@ fn a_warm_instance_learns_of_a_new_key_and_a_lost_key_causes_no_flood() {
     assert!((0..100).all(|_| opener.open(&org, "f", &under("lost")).is_err()) && *reads.lock().unwrap() < 50);
     assert!(Vault::new(&Secret::new("new")).open(&org, "f", &warm().seal(&org, "f", &secret).unwrap()).is_ok());
 }
+
+#[test]
+fn while_the_keys_cannot_be_read_nothing_is_sealed_and_what_is_known_still_opens() {
+    let (org, secret, key) = (OrgId::default(), Secret::new("s"), Secret::new("old"));
+    let vault = Vault::new(&key).following(|| Err(hookgate_core::Error::service("GetSecretValue", "down")));
+    assert!((0..2).all(|_| vault.seal(&org, "f", &secret).is_err()));
+    assert!(vault.open(&org, "f", &Vault::new(&key).seal(&org, "f", &secret).unwrap()).unwrap() == secret);
+}

@@ -58,7 +58,7 @@ async fn each_model_and_server_is_judged_alone_and_no_key_is_shown() {
     assert_finds(
         &found,
         &[
-            &["fail MCP server", "401", "credential"],
+            &["fail MCP server ops", "Auth required", "credential"],
             &["fail model coding", "402", "credit"],
             &["fail model smart", "401", "apiKey"],
         ],

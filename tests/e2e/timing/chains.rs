@@ -67,7 +67,9 @@ async fn a_loop_of_any_kind_stops_at_a_depth_of_eight() {
 
 #[tokio::test]
 async fn a_loop_that_branches_stops_at_a_hundred_runs_and_a_replay_is_a_new_first_cause() {
-    let function = "({ ctx, input }) => input.last || Promise.all([1, 2, 3].map(() => ctx.emit('go', {})))";
+    // Six deep, so that no branch can meet the limit on depth first.
+    let function =
+        "({ ctx, input: { n = 0 } }) => n > 4 || Promise.all([1, 2, 3].map(() => ctx.emit('go', { n: n + 1 })))";
     let gate = Gate::frozen(mappings(json!([code("a", function, json!({"subscribe": ["go"]}))]))).await;
     gate.publish("go", json!({})).await;
     assert_eq!(runs(&gate).await.len(), 100);

@@ -125,9 +125,11 @@ async fn step(gateway: &Gateway, intake: &mut Intake) -> Result<Changes> {
         }
         Err(Stop::Trouble(error)) => return Err(error),
         Err(Stop::Interrupted) => intake.crashes = 0,
-        Err(Stop::Park(_) | Stop::Sleep(_) | Stop::Outage(_)) => {
-            give_up(intake, "the pipeline cannot wait as a run does".to_owned())
+        // It gave way to other work. That is no failure, but only one that has failed waits for its time.
+        Err(Stop::Outage(outage)) => {
+            (intake.due, intake.failures, intake.crashes) = (Moment::new(outage.until), intake.failures.max(1), 0)
         }
+        Err(Stop::Park(_) | Stop::Sleep(_)) => give_up(intake, "the pipeline cannot wait as a run does".to_owned()),
     }
     Ok(changes)
 }

@@ -103,7 +103,7 @@ impl Call<'_> {
     }
 
     /// A server that reports no usage must not get around the budget, so that of an answer which has begun is then guessed.
-    fn usage(&self, heard: &Heard<'_>, has_begun: bool) -> Usage {
+    pub fn usage(&self, heard: &Heard<'_>, has_begun: bool) -> Usage {
         let reported = self.wire.usage(&heard.usage);
         let guess = |bytes: usize| if has_begun { bytes.div_ceil(4) as u64 } else { 0 };
         let usage = Usage {

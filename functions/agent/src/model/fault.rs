@@ -62,7 +62,7 @@ impl Fault {
 
     /// Whether it is likely to end by itself, or by a payment.
     pub fn is_outage(&self) -> bool {
-        matches!(self.kind, Kind::Passing | Kind::Crowded | Kind::Spent)
+        matches!(self.kind, Kind::Passing | Kind::Spent)
     }
 
     pub fn broken(why: impl std::fmt::Display) -> Self {

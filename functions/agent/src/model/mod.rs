@@ -73,6 +73,7 @@ impl Inquiry {
         let models =
             config.models_for(self.tier).map_err(|error| Stop::failed(FailureKind::Model, error.to_string()))?;
         let (mut notes, mut failures, mut outages) = (Vec::new(), Vec::new(), Vec::new());
+        let mut is_crowded = false;
         for (place, model) in models.iter().enumerate().skip(self.passed_over) {
             let patience = Patience::new(session, place + 1 < models.len());
             let fault = match self.ask_model(session, model, patience, &mut notes).await? {
@@ -80,6 +81,7 @@ impl Inquiry {
                 Err(fault) => fault,
             };
             failures.push(format!("the model {} failed: {fault}", model.model));
+            is_crowded |= fault.kind == Kind::Crowded;
             outages.extend(fault.is_outage().then_some(fault.retry_after));
             if matches!(fault.kind, Kind::Rejected | Kind::Unusable) || place + 1 == models.len() {
                 break;
@@ -92,6 +94,7 @@ impl Inquiry {
         let (reason, now) = (failures.join("; then "), session.gateway.clock.now());
         let prospect = |wait: Option<_>| wait.map_or(Prospect::Unknown, |wait| Prospect::NotBefore(now + wait));
         Err(match outages.into_iter().min() {
+            _ if is_crowded => session.crowded_out(reason),
             Some(wait) => session.outage(FailureKind::Model, reason, prospect(wait)),
             None => Stop::failed(FailureKind::Model, reason),
         })

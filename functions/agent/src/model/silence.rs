@@ -1,8 +1,10 @@
 //! Keeps a model that hangs from taking every slot of the runs queue.
 //!
 //! A call that has been silent for a while needs a place to go on waiting in. If there is none it is given up, which
-//! delays its run, and the model is noted as slow. From then on its calls need a place before they begin, so a backlog
+//! delays its run, and the model is noted as slow. For a time its calls then need a place before they begin, so a backlog
 //! for it costs neither slots nor tokens. A prompt answer clears the note.
+
+use std::time::Duration;
 
 use hookgate_core::Gateway;
 use hookgate_core::base::id::OrgId;
@@ -15,6 +17,9 @@ use super::fault::{Fault, Kind};
 use super::heard::Heard;
 use super::pulse::Pulse;
 
+/// After this a model gets another chance, or one that paused once could wait for ever behind one that hangs.
+const SLOW_FOR: Duration = Duration::from_secs(120);
+
 /// Makes a call for work that can be put off.
 pub async fn giving_way(
     gateway: &Gateway,
@@ -25,17 +30,18 @@ pub async fn giving_way(
     let group = Job::group(org, &["model", &call.target.identity]);
     // Not knowing costs one silent call at most.
     let noted = gateway.audience(org).await.ok().and_then(|audience| audience.slow.get(&group).copied());
+    let lately = noted.filter(|noted| gateway.clock.now().since(*noted) < SLOW_FOR);
     let pulse = Pulse::new(&gateway.clock);
     let stalled = async {
-        if noted.is_none() {
+        if lately.is_none() {
             pulse.stall().await;
         }
     };
     let Some(made) = gateway.unless_in_the_way(Lane::Runs, stalled, Box::pin(call.make(gateway, heard, &pulse))).await
     else {
-        gateway.note_pace(org, &group, noted, Pace::Slow).await;
+        gateway.note_pace(org, &group, lately, Pace::Slow).await;
         let why = "it is slow to answer, and as many runs as may wait for a silent model do so already";
-        return (Err(Fault::new(Kind::Crowded, why)), Usage::default());
+        return (Err(Fault::new(Kind::Crowded, why)), call.usage(heard, lately.is_none()));
     };
     if made.0.is_ok() && pulse.pace() == Pace::Prompt {
         gateway.note_pace(org, &group, noted, Pace::Prompt).await;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use hookgate_core::base::clock::MINUTE;
 use hookgate_core::flow::stop::GRACE;
 use hookgate_core::records::delay::{Delay, Prospect};
 use hookgate_core::records::run::FailureKind;
@@ -30,6 +31,15 @@ impl<'a> Session<'a> {
     /// What an outage comes to: a delay, or if the work cannot wait any longer, a failure of `kind`.
     pub fn outage(&self, kind: FailureKind, reason: String, prospect: Prospect) -> Stop {
         if self.can_wait() { self.wait(kind, reason, prospect) } else { Stop::failed(kind, reason) }
+    }
+
+    /// The same for work that has given way. Room may come at any time, so it looks each minute.
+    pub fn crowded_out(&self, reason: String) -> Stop {
+        let until = self.gateway.clock.now() + MINUTE;
+        match self.journal {
+            Some(_) => self.wait(FailureKind::Model, reason, Prospect::AtTheLatest(until)),
+            None => Stop::Outage(Outage { reason, prospect: Prospect::Unknown, until }),
+        }
     }
 
     /// The same for the tool of a call that a person has approved. Even the run of a waiting caller waits for that, and

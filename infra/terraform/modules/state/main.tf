@@ -70,7 +70,7 @@ resource "aws_dynamodb_table" "table" {
 
 resource "aws_secretsmanager_secret" "master_key" {
   name_prefix = "${var.name}-master-key-"
-  description = "Seals the secrets in hookgate's table. Run `hookgate reseal` after each change of it, and never delete it."
+  description = "Seals the secrets in hookgate's table. Do not rotate or delete it while the table is in use."
 
   lifecycle {
     prevent_destroy = true

@@ -111,15 +111,24 @@ impl Store {
     /// Hides a record from the sweep until `time`. Its revision stays, so no worker is disturbed.
     pub async fn postpone(&self, overdue: &Overdue, time: Timestamp) -> Result<()> {
         let revision = Revision(item::number_at(&overdue.0, REVISION).unwrap_or(0));
+        self.hide(&overdue.key(), revision, time, overdue.nudges() + 1).await
+    }
+
+    /// The same for a record whose job is known to be in a queue, where it may have long to wait.
+    pub async fn expect_by(&self, record: &Stored<impl Record>, time: Timestamp) -> Result<()> {
+        self.hide(&record.key(), record.revision, time, 0).await
+    }
+
+    async fn hide(&self, key: &Key, revision: Revision, time: Timestamp, nudges: u64) -> Result<()> {
         self.client
             .update_item()
             .table_name(&self.table)
-            .set_key(Some(key_item(&overdue.key())))
+            .set_key(Some(key_item(key)))
             .update_expression(format!("SET #due = :due, {NUDGES} = :nudges"))
             .condition_expression(format!("{REVISION} = :read"))
             .expression_attribute_names("#due", WORK.sort)
             .expression_attribute_values(":due", text(Moment::new(time)))
-            .expression_attribute_values(":nudges", number(overdue.nudges() + 1))
+            .expression_attribute_values(":nudges", number(nudges))
             .expression_attribute_values(":read", number(revision))
             .send()
             .boxed()

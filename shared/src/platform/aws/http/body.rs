@@ -47,18 +47,28 @@ fn as_text(headers: &mut HeaderMap, text: String) -> Result<Vec<u8>, &'static st
     Ok(text.into_bytes())
 }
 
-/// The body of a reply, and its size in JSON. It is text wherever that fits, since a REST API decodes base64 only if
-/// it was set up to.
-pub fn outgoing(bytes: Vec<u8>) -> (lambda_http::Body, usize) {
-    let escaped = |byte: &u8| match byte {
-        b'"' | b'\\' | b'\n' | b'\r' | b'\t' => 2,
-        ..0x20 => 6,
-        _ => 1,
-    };
-    let (as_text, as_base64) = (bytes.iter().map(escaped).sum(), bytes.len().div_ceil(3) * 4);
-    match String::from_utf8(bytes) {
-        Ok(text) if as_text <= MOST_TEXT_BYTES => (text.into(), as_text),
-        Ok(text) => (text.into_bytes().into(), as_base64),
-        Err(binary) => (binary.into_bytes().into(), as_base64),
+/// The body of a reply.
+pub struct Outgoing {
+    pub text: String,
+    pub is_base64: bool,
+    /// As a JSON string.
+    pub size: usize,
+}
+
+impl Outgoing {
+    /// It is text wherever that fits, since a REST API decodes base64 only if it was set up to.
+    pub fn of(bytes: Vec<u8>) -> Self {
+        let escaped = |byte: &u8| match byte {
+            b'"' | b'\\' | b'\n' | b'\r' | b'\t' => 2,
+            ..0x20 => 6,
+            _ => 1,
+        };
+        let size = bytes.iter().map(escaped).sum();
+        let text = match String::from_utf8(bytes) {
+            Ok(text) if size <= MOST_TEXT_BYTES => return Self { text, is_base64: false, size },
+            Ok(text) => BASE64_STANDARD.encode(text),
+            Err(binary) => BASE64_STANDARD.encode(binary.as_bytes()),
+        };
+        Self { size: text.len(), text, is_base64: true }
     }
 }

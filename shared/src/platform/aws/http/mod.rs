@@ -1,17 +1,18 @@
 //! A router behind any of Lambda's front doors: an HTTP API, a Function URL, a REST API or a load balancer.
 //!
 //! `lambda_http` reads their events and shapes their replies. It panics on a URI that it cannot build and on bad base64,
-//! never strips a stage, and answers a load balancer in both of its forms. So each event is mended before its conversion,
-//! and each reply after it.
+//! never strips a stage, decodes a reply's text by its charset, and answers a load balancer in both of its forms. So each
+//! event is mended before its conversion and each reply after it, and the bodies go around it.
 
 mod body;
 mod event;
 
-use std::convert::Infallible;
+use std::sync::mpsc;
 
 use axum::Router;
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
+use http::response::Parts;
 use http_body_util::BodyExt;
 use lambda_http::request::LambdaRequest;
 use lambda_http::{Adapter, Context, LambdaEvent, service_fn};
@@ -20,6 +21,7 @@ use serde_json::{Value, json};
 use tower::ServiceExt;
 use tracing::Instrument;
 
+use self::body::Outgoing;
 use self::event::{Door, Mended, mend, with_query};
 use crate::base::error::Cause;
 
@@ -50,17 +52,23 @@ pub async fn respond(router: Router, event: HttpEvent) -> Result<Value, Cause> {
         tracing::error!("{why}");
         return Ok(json!({"statusCode": 400, "headers": {"content-type": "text/plain"}, "body": why}));
     };
-    let mut body = Some(body);
+    let (mut body, (put_aside, set_aside)) = (Some(body), mpsc::channel());
     let route = service_fn(move |request: lambda_http::Request| {
         let mut request = request.map(|_| body.take().unwrap_or_default());
         *request.uri_mut() = with_query(request.uri(), &received.query);
         request.extensions_mut().insert(received.clone());
-        let response = router.clone().oneshot(request);
-        async move { fitted(response.await.unwrap_or_else(|never: Infallible| match never {}), door).await }
+        let (response, put_aside) = (router.clone().oneshot(request), put_aside.clone());
+        async move {
+            let (head, body) = fitted(response.await?, door).await?;
+            put_aside.send(body)?;
+            Ok::<_, Cause>(http::Response::from_parts(head, lambda_http::Body::Empty))
+        }
     });
     let span = tracing::info_span!("request", request_id);
     let reply = Adapter::from(route).oneshot(LambdaEvent::new(event, Context::default())).instrument(span).await?;
-    let mut reply = serde_json::to_value(reply)?;
+
+    let (mut reply, sent) = (serde_json::to_value(reply)?, set_aside.try_recv()?);
+    (reply["body"], reply["isBase64Encoded"]) = (sent.text.into(), sent.is_base64.into());
     if let (Door::Balancer { has_lists }, Some(fields)) = (door, reply.as_object_mut()) {
         fields.shift_remove(if has_lists { "headers" } else { "multiValueHeaders" });
     }
@@ -68,12 +76,12 @@ pub async fn respond(router: Router, event: HttpEvent) -> Result<Value, Cause> {
 }
 
 /// A load balancer would turn too large a reply into a 502 that says nothing.
-async fn fitted(response: Response, door: Door) -> Result<http::Response<lambda_http::Body>, Cause> {
-    let (mut head, body) = response.into_parts();
-    let (mut body, size) = body::outgoing(body.collect().await?.to_bytes().into());
-    if matches!(door, Door::Balancer { .. }) && size > MOST_BALANCED_BYTES {
+async fn fitted(response: Response, door: Door) -> Result<(Parts, Outgoing), Cause> {
+    let (head, body) = response.into_parts();
+    let body = Outgoing::of(body.collect().await?.to_bytes().into());
+    if matches!(door, Door::Balancer { .. }) && body.size > MOST_BALANCED_BYTES {
         let why = "the reply is over the 1 MB that a load balancer passes on; ask for less, or use the API's own URL";
-        (head, body) = ((StatusCode::BAD_GATEWAY, why).into_response().into_parts().0, why.into());
+        return Ok(((StatusCode::BAD_GATEWAY, why).into_response().into_parts().0, Outgoing::of(why.into())));
     }
-    Ok(http::Response::from_parts(head, body))
+    Ok((head, body))
 }
