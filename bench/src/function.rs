@@ -50,6 +50,7 @@ impl Function {
             ("HOOKGATE_AGENT_FUNCTION", "agent"),
             ("HOOKGATE_RUNS_QUEUE", &format!("{cloud}/runs")),
             ("HOOKGATE_DELIVERIES_QUEUE", &format!("{cloud}/deliveries")),
+            ("HOOKGATE_RUN_CONCURRENCY", "2"),
             ("HOOKGATE_EGRESS_ALLOW", "127.0.0.0/8"),
         ]);
         let (log, spawned) = (NamedTempFile::new().unwrap(), Instant::now());

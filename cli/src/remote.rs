@@ -42,6 +42,12 @@ impl Remote {
         self.found.get_or_try_init(|| Box::pin(Stack::find(name))).await.map(Some)
     }
 
+    /// What a hinted command must end in, to reach the same gateway as the same organization.
+    pub fn as_options(&self) -> String {
+        let given = [("stack", &self.stack), ("org", &self.org)];
+        given.iter().filter_map(|(name, value)| Some(format!(" --{name} {}", value.as_ref()?))).collect()
+    }
+
     pub async fn base(&self) -> Result<Url> {
         if let Some(stack) = self.stack().await? {
             return stack.api_url();

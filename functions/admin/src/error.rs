@@ -18,7 +18,7 @@ pub type Result<T, E = ApiError> = std::result::Result<T, E>;
 #[derive(Debug)]
 pub enum ApiError {
     Refused(Problem),
-    /// Trouble on our side. Its cause is logged and not shown.
+    /// Trouble on our side. A service's fault is logged and not shown.
     Trouble(Error),
 }
 
@@ -152,7 +152,11 @@ impl IntoResponse for ApiError {
             Self::Refused(problem) => problem,
             Self::Trouble(error) => {
                 tracing::error!(%error, "the request failed");
-                ErrorCode::Unavailable.saying("a service that the gateway needs is unavailable; try again")
+                match error {
+                    // Trying again would not help, and it names only the caller's own record.
+                    Error::Unreadable { .. } => ErrorCode::Unavailable.saying(&error),
+                    _ => ErrorCode::Unavailable.saying("a service that the gateway needs is unavailable; try again"),
+                }
             }
         };
         let mut response = (problem.code.status(), Json(ErrorBody { error: problem })).into_response();

@@ -63,7 +63,9 @@ pub enum Refusal {
     Malformed(String),
     #[error("must be an https URL, unless its host is in HOOKGATE_EGRESS_ALLOW")]
     NotHttps,
-    #[error("{address} is a {kind} address; list its range in HOOKGATE_EGRESS_ALLOW to call it")]
+    #[error(
+        "{address} is a {kind} address; list its range in HOOKGATE_EGRESS_ALLOW (a stack's EgressAllow) to call it"
+    )]
     NotPublic { address: IpAddr, kind: &'static str },
 }
 

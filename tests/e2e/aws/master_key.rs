@@ -37,6 +37,7 @@ async fn after_a_reseal_every_secret_of_every_organization_opens_without_the_old
     old.idle().await;
 
     let without = old.twin_under("a-new-master-key", None).await;
+    without.api(Method::PUT, "/config").json(&config(json!({}))).await.expect_saying(503, "another master key");
     let refused = reseal(&without).await;
     assert_eq!((total(&refused, "resealed"), json!(refused).to_string().matches("another master key").count()), (0, 3));
 

@@ -121,3 +121,16 @@ async fn a_public_url_that_leads_elsewhere_a_lost_master_key_and_a_dead_receiver
         &[&["fail config", "another master key", "reseal"], elsewhere],
     );
 }
+
+#[tokio::test]
+async fn an_address_that_is_no_longer_allowed_is_named_for_models_and_endpoints() {
+    let model = Model::saying([Say::text("OK")]).await;
+    let gate = Gate::start(json!({"models": model.config()})).await;
+    hookgate_delivery::scheduled_sweep(&gate.gateway).await.unwrap();
+    gate.endpoint(json!({"name": "crm", "url": model.url})).await;
+    let strict = gate.twin_with(|settings| settings.egress_allow = Default::default()).await;
+    assert_finds(
+        &findings(&Shell::at(&strict), &[]).await,
+        &[&["fail model balanced", "EgressAllow", "allow its range"], &["warn endpoints", "crm has an address"]],
+    );
+}

@@ -86,14 +86,19 @@ async fn a_stack_that_cannot_be_found_or_read_says_why() {
 }
 
 #[tokio::test]
-async fn doctor_weighs_the_quota_and_the_tables_settings() {
+async fn doctor_weighs_the_triggers_the_quota_and_the_tables_settings() {
     let gate = Gate::start(json!({})).await;
     hookgate_delivery::scheduled_sweep(&gate.gateway).await.unwrap();
     let quota = |count| json!({"account-settings": {"AccountLimit": {"UnreservedConcurrentExecutions": count}}});
     let greedy =
         json!({"FunctionName=prod-agent": {"EventSourceMappings": [{"ScalingConfig": {"MaximumConcurrency": 5}}]}});
-    let cases: [(Value, &[&[&str]]); 6] = [
+    let off = json!({"UUID": "u1", "State": "Disabled", "EventSourceArn": "arn:aws:sqs:r:1:runs.fifo", "ScalingConfig": {"MaximumConcurrency": 2}});
+    let cases: [(Value, &[&[&str]]); 7] = [
         (json!({}), &[]),
+        (
+            json!({"FunctionName=prod-agent": {"EventSourceMappings": [off]}}),
+            &[&["fail triggers", "runs.fifo is off", "--uuid u1 --enabled"]],
+        ),
         (quota(10), &[&["warn concurrency", "7 of the account's 10, which leaves 3", "Service Quotas"]]),
         (merged(quota(10), greedy), &[&["fail concurrency", "leaves 0", "lower RunConcurrency"]]),
         (json!({"prod-inbound/concurrency": {"ReservedConcurrentExecutions": 0}}), &[&["fail concurrency", "off"]]),

@@ -1,7 +1,8 @@
 //! The checks of a stack that need its owner's credentials, because its own roles may not make them.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use aws_sdk_dynamodb::types::{PointInTimeRecoveryStatus, TimeToLiveStatus};
+use aws_sdk_lambda::types::EventSourceMappingConfiguration as Trigger;
 use hookgate_admin::Check;
 use hookgate_core::platform::store::table::EXPIRES;
 
@@ -16,14 +17,39 @@ const AMPLE_ROOM: i32 = 20;
 const UNCAPPED: i32 = 1250;
 const RAISE: &str = "have AWS raise \"Concurrent executions\" of Lambda, in Service Quotas";
 
-pub async fn checks(stack: &Stack) -> [Check; 2] {
-    let (concurrency, table) = tokio::join!(concurrency(stack), table(stack));
+pub async fn checks(stack: &Stack) -> [Check; 3] {
+    let lambda = aws_sdk_lambda::Client::new(&stack.sdk);
+    let (triggers, table) = tokio::join!(triggers(stack, &lambda), table(stack));
+    let concurrency = match &triggers {
+        Ok(triggers) => concurrency(stack, &lambda, triggers).await.map(Concurrency::judge),
+        Err(error) => Err(anyhow!("{error}")),
+    };
     let unmade = |name, error| {
         let (detail, remedy) = cause_and_remedy(&error);
         Check::warn(name, format_args!("not checked: {detail}"), remedy)
     };
-    [("concurrency", concurrency.map(Concurrency::judge)), ("table settings", table)]
+    [("triggers", triggers.map(|all| switches(&all))), ("concurrency", concurrency), ("table settings", table)]
         .map(|(name, check)| check.unwrap_or_else(|error| unmade(name, error)))
+}
+
+/// What has each queue's messages reach its worker.
+async fn triggers(stack: &Stack, lambda: &aws_sdk_lambda::Client) -> Result<Vec<Trigger>> {
+    let mut triggers = Vec::new();
+    for function in ["agent", "delivery"] {
+        let listed = lambda.list_event_source_mappings().function_name(format!("{}-{function}", stack.name));
+        let listed = listed.send().await.map_err(|error| refused("lambda:ListEventSourceMappings", &error))?;
+        triggers.extend(listed.event_source_mappings.unwrap_or_default());
+    }
+    Ok(triggers)
+}
+
+fn switches(triggers: &[Trigger]) -> Check {
+    let Some(off) = triggers.iter().find(|one| matches!(one.state(), Some("Disabled" | "Disabling"))) else {
+        return Check::ok("triggers", "none is off");
+    };
+    let queue = off.event_source_arn().and_then(|arn| arn.rsplit(':').next()).unwrap_or("a queue");
+    let remedy = format!("aws lambda update-event-source-mapping --uuid {} --enabled", off.uuid().unwrap_or_default());
+    Check::fail("triggers", format_args!("that of {queue} is off"), remedy)
 }
 
 #[derive(Clone, Copy)]
@@ -56,18 +82,12 @@ impl Concurrency {
     }
 }
 
-async fn concurrency(stack: &Stack) -> Result<Concurrency> {
-    let lambda = aws_sdk_lambda::Client::new(&stack.sdk);
+async fn concurrency(stack: &Stack, lambda: &aws_sdk_lambda::Client, triggers: &[Trigger]) -> Result<Concurrency> {
     let account = lambda.get_account_settings().send().await;
     let limit = account.map_err(|error| refused("lambda:GetAccountSettings", &error))?.account_limit;
     let limit = limit.context("AWS named no quota")?;
-    let mut workers = 1;
-    for function in ["agent", "delivery"] {
-        let triggers = lambda.list_event_source_mappings().function_name(format!("{}-{function}", stack.name));
-        let triggers = triggers.send().await.map_err(|error| refused("lambda:ListEventSourceMappings", &error))?;
-        let caps = triggers.event_source_mappings().iter().map(|one| one.scaling_config()?.maximum_concurrency);
-        workers += caps.map(|cap| cap.unwrap_or(UNCAPPED)).sum::<i32>();
-    }
+    let caps = triggers.iter().map(|one| one.scaling_config()?.maximum_concurrency);
+    let workers = caps.map(|cap| cap.unwrap_or(UNCAPPED)).sum::<i32>() + 1;
     let inbound = lambda.get_function_concurrency().function_name(format!("{}-inbound", stack.name)).send().await;
     let inbound = inbound.map_err(|error| refused("lambda:GetFunctionConcurrency", &error))?;
     Ok(Concurrency {

@@ -130,13 +130,13 @@ async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
     let (status, run) = (response.status(), header(response.headers(), "x-golemcore-run-id").map(str::to_owned));
     let reply = String::from_utf8_lossy(&response.bytes().await.map_err(unreachable)?).into_owned();
     let body = serde_json::from_str(&reply).unwrap_or_else(|_| json!(reply));
-    let org = options.remote.org.as_ref().map(|org| format!(" --org {org}")).unwrap_or_default();
+    let same = options.remote.as_options();
     options.remote.print(&json!({"status": status.as_u16(), "runId": run, "body": body}), |_| {
         say!("{}", format!("{status}\n{reply}").trim_end());
         if let Some(run) = &run {
-            note!("See the run with: hookgate runs show {run}{org}");
+            note!("See the run with: hookgate runs show {run}{same}");
         } else if body.get("arrivalId").is_some() {
-            note!("It waits with its key's others. See them with: hookgate hooks collections{org}");
+            note!("It waits with its key's others. See them with: hookgate hooks collections{same}");
         } else if body["status"] == "ignored" {
             note!("The hook ignored it; --dry says why.");
         }
@@ -144,9 +144,9 @@ async fn post(url: Url, draft: Draft, options: &Options) -> Result<()> {
     let hook = &options.hook;
     match status {
         _ if status.is_success() => Ok(()),
-        StatusCode::UNAUTHORIZED => bail!("the gateway answered {status}; `hookgate refusals {hook}{org}` says why"),
+        StatusCode::UNAUTHORIZED => bail!("the gateway answered {status}; `hookgate refusals {hook}{same}` says why"),
         StatusCode::NOT_FOUND => {
-            bail!("the gateway has no hook `{hook}`; set webhooks.enabled: true and run `hookgate apply{org}`")
+            bail!("the gateway has no hook `{hook}`; set webhooks.enabled: true and run `hookgate apply{same}`")
         }
         _ => bail!("the gateway answered {status}: {}", output::one_line(body["error"].as_str().unwrap_or(&reply))),
     }

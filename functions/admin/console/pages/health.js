@@ -29,8 +29,8 @@ export default async function healthPage({ session }) {
 const checksTable = (checks) =>
   table(checks, {
     Check: ({ name }) => name,
-    Status: ({ status }) => badge(status, TONES[status]),
     Found: ({ detail, remedy }) => [detail, remedy && h("small", {}, `Remedy: ${remedy}`)],
+    Status: ({ status }) => badge(status, TONES[status]),
   });
 
 function masterKeyCard() {

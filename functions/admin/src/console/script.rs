@@ -65,12 +65,12 @@ pub static SCRIPT: LazyLock<String> = LazyLock::new(|| {
 fn as_function(name: &str, source: &str) -> String {
     let (mut body, mut exports, mut is_importing) = (String::new(), Vec::new(), false);
     for line in source.lines() {
-        let mut line = line.replace("await import(", "load(");
+        let mut line = line.replace("await import(", "$import(");
         if let Some(names) = line.strip_prefix("import ") {
             (line, is_importing) = (format!("const {}", names.trim_start_matches("* as ")), true);
         }
         if let Some((names, path)) = line.rsplit_once(" from ").filter(|_| is_importing) {
-            (line, is_importing) = (format!("{names} = load({});", path.trim_end_matches(';')), false);
+            (line, is_importing) = (format!("{names} = $import({});", path.trim_end_matches(';')), false);
         }
         if let Some(rest) = line.strip_prefix("export ") {
             let (key, declaration) = rest.strip_prefix("default ").map_or(("", rest), |rest| ("default: ", rest));
@@ -81,5 +81,5 @@ fn as_function(name: &str, source: &str) -> String {
         }
         let _ = writeln!(body, "{line}");
     }
-    format!("{name:?}: (load) => {{\n{body}return {{ {} }};\n}},\n", exports.join(", "))
+    format!("{name:?}: ($import) => {{\n{body}return {{ {} }};\n}},\n", exports.join(", "))
 }

@@ -56,6 +56,7 @@ fn remedy(fault: &Fault, model: &Model) -> &'static str {
             "have an administrator submit the model's use-case form and call it once, and check its key or BedrockOrganizations"
         }
         (Kind::Unavailable, Some(401 | 403)) => "correct the tier's apiKey, and apply the config",
+        (Kind::Unavailable, None) => "correct the tier's settings; for a private address, allow its range",
         (Kind::Unavailable, _) => "correct the tier's model or baseUrl, and apply the config",
         (Kind::Spent, _) => "add credit or quota at the model's provider",
         (Kind::Rejected | Kind::Unusable | Kind::Garbled, _) => "check the tier's settings, such as maxTokens",

@@ -84,11 +84,16 @@ async fn endpoints(gateway: &Gateway, org: &OrgId) -> Result<Check> {
         Err(error @ Error::Unreadable { .. }) => return Ok(unopened("endpoints", &error)),
         opened => opened?,
     }
+    let is_slow = |endpoint: &Endpoint| audience.slow.contains_key(&endpoint.group());
     let ailing = |endpoint: &Endpoint| match endpoint {
         Endpoint { disabled_reason: Some(_), .. } => Some("was turned off"),
         Endpoint { active: false, .. } => None,
+        Endpoint { url, .. } if gateway.settings.egress_allow.check_url(url).is_err() => {
+            Some("has an address that the gateway may no longer call")
+        }
+        _ if is_slow(endpoint) && gateway.settings.has_slow_lane => Some("is in the slow lane"),
         Endpoint { failing: Some(_), .. } => Some("is failing"),
-        _ => audience.slow.contains_key(&endpoint.group()).then_some("is slow"),
+        _ => is_slow(endpoint).then_some("is slow"),
     };
     let ailing = audience.endpoints.iter().filter_map(|endpoint| {
         Some(format!("{} {}", endpoint.name.as_deref().unwrap_or(endpoint.id.as_str()), ailing(endpoint)?))
