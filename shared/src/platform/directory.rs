@@ -13,8 +13,9 @@ use crate::base::cache::Cache;
 use crate::base::clock::Timestamp;
 use crate::base::id::OrgId;
 use crate::records::directory::{Audience, Listeners, Marker};
+use crate::records::endpoint::Endpoint;
 use crate::records::slow::Slow;
-use crate::records::{Key, Range, Record, Revision};
+use crate::records::{Record, Revision};
 
 #[derive(Default)]
 pub(crate) struct Directory {
@@ -41,7 +42,7 @@ impl Directory {
             let key = Marker { org: org.clone() }.key();
             let marker = store.get::<Marker>(&key).await?.map(|marker| marker.revision);
             if marker != snapshot.marker {
-                let endpoints = store.range(Range::new(Key::new(key.partition, "endpoint#")));
+                let endpoints = store.range(Endpoint::all(org));
                 let (listeners, slow) = (Listeners::none(org).key(), store.range::<Slow>(Slow::all(org)));
                 let (endpoints, listeners, slow) = tokio::try_join!(endpoints, store.get(&listeners), slow)?;
                 snapshot.audience = Audience {

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::event::Event;
 use super::job::Job;
-use super::{Key, Record};
+use super::{Key, Range, Record};
 use crate::base::clock::{DAY, Timestamp};
 use crate::base::id::{ChatId, EndpointId, OrgId};
 use crate::base::secret::Sealed;
@@ -62,6 +62,10 @@ pub struct Streak {
 impl Endpoint {
     pub fn key_of(org: &OrgId, id: &EndpointId) -> Key {
         Key::new(format_args!("{org}#endpoints"), format_args!("{SORT_PREFIX}{id}"))
+    }
+
+    pub fn all(org: &OrgId) -> Range {
+        Range::new(Key::new(format_args!("{org}#endpoints"), SORT_PREFIX))
     }
 
     pub fn is_at(key: &Key) -> bool {

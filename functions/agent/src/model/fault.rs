@@ -7,6 +7,8 @@ use hookgate_core::base::clock::Timestamp;
 use hookgate_core::base::error::chain;
 use hookgate_core::base::headers::header;
 use hookgate_core::base::json;
+use hookgate_core::base::secret::{Secret, scrub};
+use hookgate_core::base::text::clip;
 use hookgate_core::platform::egress::{Reply, retry_after, wait_of};
 use serde_json::Value;
 
@@ -58,6 +60,11 @@ pub struct Fault {
 impl Fault {
     pub fn new(kind: Kind, message: impl ToString) -> Self {
         Self { kind, message: message.to_string(), status: None, retry_after: None, said: String::new() }
+    }
+
+    /// With a message that is fit to be stored and shown.
+    pub fn without(self, secrets: &[Secret]) -> Self {
+        Self { message: clip(&scrub(secrets, self.message), 600).into_owned(), ..self }
     }
 
     /// Whether it is likely to end by itself, or by a payment.

@@ -21,7 +21,6 @@ mod trial;
 mod wire;
 
 use hookgate_core::base::json;
-use hookgate_core::base::secret::scrub;
 use hookgate_core::base::text::clip;
 use hookgate_core::config::{Model, Tier};
 use hookgate_core::records::PARTS_RETENTION;
@@ -120,9 +119,8 @@ impl Inquiry {
             let call = Call { model, wire, target: &target, body: &body, longest_silence: patience.longest_silence() };
             let mut fault = match try_once(session, &call).await {
                 Ok(answer) => return Ok(Ok(kept(session, model, &target, answer).await?)),
-                Err(fault) => fault,
+                Err(fault) => fault.without(&target.secrets),
             };
-            fault.message = clip(&scrub(&target.secrets, fault.message), 600).into_owned();
             if let Some(concession) = Concession::choose(&fault, &prompt, |prompt| wire.body(model, prompt)) {
                 notes.push(format!("asked again {}, after: {}", concession.in_words(), clip(&fault.message, 200)));
                 prompt = concession.apply(prompt);

@@ -5,8 +5,6 @@ use std::time::Duration;
 
 use futures::future::join_all;
 use hookgate_core::base::id::OrgId;
-use hookgate_core::base::secret::scrub;
-use hookgate_core::base::text::clip;
 use hookgate_core::config::{Model, ModelProvider, Tier};
 use hookgate_core::platform::invoke::Ailment;
 use hookgate_core::{Gateway, Result};
@@ -45,7 +43,7 @@ async fn ask(gateway: &Gateway, org: &OrgId, model: &Model) -> Result<(), Fault>
         // What a run would get past is no fault here either.
         match Concession::choose(&fault, &prompt, |prompt| wire.body(model, prompt)) {
             Some(concession) => prompt = concession.apply(prompt),
-            None => return Err(Fault { message: clip(&scrub(&target.secrets, fault.message), 600).into(), ..fault }),
+            None => return Err(fault.without(&target.secrets)),
         }
     }
 }
