@@ -11,10 +11,6 @@ const { gateway, peers, open, scenario } = await startWorld([
   { name: "later", action: "agent", deliveryId: "{id}", collect: { quietSeconds: 3600 } },
 ]);
 
-const search = async (page, text) => {
-  await page.field("Search").fill(text);
-  await page.keyboard.press("Enter");
-};
 const cardNamed = (page, name) =>
   page.locator(".card").filter({ has: page.getByRole("heading", { name, exact: true }) });
 
@@ -57,6 +53,14 @@ scenario("other instructions are rehearsed on a hook's page, and count only once
   await eventually(async () => (await stored()) === "Be calm.");
 });
 
+scenario("a rehearsal keeps a hook's tier, even one with no entry of its own", async (page) => {
+  const config = await gateway.api("GET", "/config");
+  config.webhooks.mappings[3].model = "deep";
+  await gateway.api("PUT", "/config", config);
+  await open(page, "/hooks/later");
+  assert.deepEqual([config.models.deep, await page.field("Model").inputValue()], [undefined, "deep"]);
+});
+
 scenario("a key that only reads sees a hook, with no rehearsal and no refusals", async (page) => {
   const { key } = await gateway.api("POST", "/keys", { name: "reader", capabilities: ["read"] });
   await open(page, "/hooks/tickets", key);
@@ -87,10 +91,10 @@ scenario(
     for (const type of ["created", "paid"]) await gateway.hook("orders", { id: "order-7", type });
     await gateway.hook("later", { id: "waiting-1" });
     await open(page, "/");
-    await search(page, "order-7");
+    await page.search("order-7");
     await page.titled("Search");
     assert.deepEqual(await page.locator("td small").allTextContents(), ["created", "paid"]);
-    await search(page, "waiting-1");
+    await page.search("waiting-1");
     await page.titled("later");
   },
 );

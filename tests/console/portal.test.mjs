@@ -14,7 +14,6 @@ await gateway.api("PUT", "/config", { ...(await gateway.api("GET", "/config")), 
 
 const linkFor = (org, body = {}) => gateway.api("POST", `/portal-links?organizationId=${org}`, body);
 const publish = (org, type) => gateway.api("POST", `/events?organizationId=${org}`, { type, payload: {} });
-const inDialog = (page, name) => page.getByRole("dialog").getByRole("button", { name });
 const at = (name) => peers.received.filter((request) => request.name === name);
 
 function isSignedWith(secret, { body, headers }) {
@@ -25,7 +24,7 @@ function isSignedWith(secret, { body, headers }) {
 
 async function readSecret(page) {
   const secret = await page.getByRole("dialog").locator("code").innerText();
-  await inDialog(page, "Done").click();
+  await page.inDialog("Done").click();
   return secret;
 }
 
@@ -58,7 +57,7 @@ scenario("a customer adds, tries, rotates, edits, pauses, recovers and deletes a
   const first = await readSecret(page);
   peers.answers.set("acme", [503, "back in a minute"]);
   await page.button("Send an example").click();
-  await inDialog(page, "Send").click();
+  await page.inDialog("Send").click();
   await page.link("order.sent").click();
   await page.shows("back in a minute");
   assert.ok(isSignedWith(first, at("acme")[0]));
@@ -69,7 +68,7 @@ scenario("a customer adds, tries, rotates, edits, pauses, recovers and deletes a
 
   await page.link("← Endpoint").click();
   await page.button("Rotate secret").click();
-  await inDialog(page, "Rotate").click();
+  await page.inDialog("Rotate").click();
   const second = await readSecret(page);
   await page.link("Edit").click();
   await page.field("Name").fill("Shop");
@@ -87,13 +86,33 @@ scenario("a customer adds, tries, rotates, edits, pauses, recovers and deletes a
   await page.field("What came in during").selectOption("since");
   await page.field("Since").fill("2020-01-01T00:00");
   await page.shows("To recover: 1 delivery");
-  await inDialog(page, "Recover").click();
+  await page.inDialog("Recover").click();
   const recovered = await eventually(() => at("acme").find(({ body }) => body.includes("order.paid")));
   assert.ok(first !== second && isSignedWith(second, recovered));
 
   await page.button("Delete").click();
-  await inDialog(page, "Delete").click();
+  await page.inDialog("Delete").click();
   await page.shows("No endpoints yet");
+});
+
+scenario("a customer who renames an endpoint keeps a type that has left the catalog", async (page) => {
+  const config = await gateway.api("GET", "/config");
+  const link = await linkFor("loyal");
+  const spec = { url: `${peers.url}/in/loyal`, events: ["order.sent"] };
+  const { id } = await gateway.api("POST", "/webhooks?organizationId=loyal", spec);
+  await page.goto(link.url);
+  await page.link(spec.url).click();
+  const rename = async (name) => {
+    await page.link("Edit").click();
+    await page.field("Name").fill(name);
+    await page.button("Save").click();
+    await page.titled(name);
+  };
+  await rename("Before");
+  await gateway.api("PUT", "/config", { ...config, eventTypes: eventTypes.slice(0, 1) });
+  await page.reload();
+  await rename("After").finally(() => gateway.api("PUT", "/config", config));
+  assert.deepEqual((await gateway.api("GET", `/webhooks/${id}?organizationId=loyal`)).events, ["order.sent"]);
 });
 
 scenario("an endpoint is added and tried with the keyboard alone", async (page) => {
@@ -112,7 +131,7 @@ scenario("an endpoint is added and tried with the keyboard alone", async (page) 
   await press(page.field("order.paid"), "Space");
   await press(page.button("Add endpoint"));
   await press(page.button("Send an example"));
-  await press(inDialog(page, "Send"));
+  await press(page.inDialog("Send"));
   await press(page.link("order.paid"));
   await page.shows("HTTP 200");
 });

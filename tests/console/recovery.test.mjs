@@ -8,7 +8,6 @@ const { gateway, peers, open, scenario } = await startWorld([
   { name: "shy", action: "agent", messageTemplate: "Hello", keepBody: false },
 ]);
 
-const inDialog = (page, name) => page.getByRole("dialog").getByRole("button", { name, exact: true });
 const having = (status) => gateway.api("GET", `/runs?status=${status}`).then((page) => page.data);
 
 scenario("a delayed run says why it waits, is resumed after failing, and is replayed as set up now", async (page) => {
@@ -30,7 +29,7 @@ scenario("a delayed run says why it waits, is resumed after failing, and is repl
   await gateway.api("PUT", "/config", config);
   await page.button("Replay").click();
   await page.field("Use orders as it is set up now").check();
-  await inDialog(page, "Replay").click();
+  await page.inDialog("Replay").click();
   await page.shows("New words");
   await page.shows("Run completed");
 });
@@ -50,7 +49,7 @@ scenario("Recover says how many it will touch, and touches none until it is conf
     await page.button("Recover").click();
     await page.shows("To recover: 2 runs and 1 delivery");
     await page.shows("Skips 1: its body is gone");
-    await inDialog(page, choice).click();
+    await page.inDialog(choice).click();
     await page.locator("button:not([aria-disabled])", { hasText: "Recover" }).waitFor();
   }
   await page.shows("2 runs and 1 delivery queued");
@@ -69,7 +68,7 @@ scenario("the operator signs in to another organization, and drops a replaced se
   await page.shows("Replaced secrets sign as well");
   await page.reload();
   await page.button("Drop old secrets").click();
-  await inDialog(page, "Drop").click();
+  await page.inDialog("Drop").click();
   await page.button("Drop old secrets").waitFor({ state: "detached" });
   assert.deepEqual((await gateway.api("GET", `/webhooks/${id}?organizationId=acme`)).previousSecretsExpireAt, []);
 });

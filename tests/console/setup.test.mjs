@@ -40,7 +40,6 @@ const { gateway, peers, open, scenario } = await startWorld([
 ]);
 
 const hmac = (algorithm, secret, body) => createHmac(algorithm, secret).update(body).digest("hex");
-const inDialog = (page, name) => page.getByRole("dialog").getByRole("button", { name });
 
 async function takeSecret(page) {
   await page.shows("It is not shown again.");
@@ -193,18 +192,20 @@ scenario("an endpoint is added, edited, tested, rotated, recovered and deleted",
   await page.link("Edit").click();
   await page.field("Name").fill("shop");
   await page.field("Attempts").fill("1");
+  await page.field("Log deliveries that arrive at once").uncheck();
   await page.button("Save").click();
+  await page.shows("Leaves out deliveries that arrive at their first attempt");
   await page.button("Send a test").click();
   await page.shows("Every attempt of its schedule failed.");
   assert.ok(isSignedWith(first, peers.received.at(-1)));
 
   await page.goBack();
   await page.button("Rotate secret").click();
-  await inDialog(page, "Rotate").click();
+  await page.inDialog("Rotate").click();
   const second = await takeSecret(page);
   peers.answers.delete("shop");
   await page.button("Recover").click();
-  await inDialog(page, "Recover").click();
+  await page.inDialog("Recover").click();
   await page.shows("1 delivery queued");
   assert.ok(
     isSignedWith(
@@ -214,7 +215,7 @@ scenario("an endpoint is added, edited, tested, rotated, recovered and deleted",
   );
 
   await page.button("Delete").click();
-  await inDialog(page, "Delete").click();
+  await page.inDialog("Delete").click();
   await page.shows("No endpoints yet");
 });
 

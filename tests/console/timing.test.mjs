@@ -36,12 +36,12 @@ scenario("a hook that the clock starts is added in the editor, which keeps its s
 
   const before = await gateway.api("GET", "/config");
   for (const name of ["morning", "burst"]) {
-    await page.getByRole("link", { name, exact: true }).click();
+    await page.link(name).click();
     await page.button("Save").click();
     await page.shows("Built-in hooks");
   }
   assert.deepEqual(await gateway.api("GET", "/config"), before);
-  await page.getByRole("link", { name: "Hooks", exact: true }).click();
+  await page.link("Hooks").click();
   await page.shows("in Europe/Berlin");
   const { nextRunAt } = (await gateway.api("GET", "/hooks")).data[1];
   assert.equal(await page.locator("time").first().getAttribute("datetime"), new Date(nextRunAt).toISOString());

@@ -9,11 +9,6 @@ const { gateway, peers, open, scenario } = await startWorld([
   { name: "signed", provider: "github", secret: "a-secret" },
 ]);
 
-const search = async (page, text) => {
-  await page.field("Search").fill(text);
-  await page.keyboard.press("Enter");
-};
-
 scenario("a failed delivery is followed from its run's trace and retried", async (page) => {
   peers.answers.set("crm", [503, "down for maintenance"]);
   const retryPolicy = { policy: "constant", delaySeconds: 0, attempts: 2 };
@@ -21,7 +16,7 @@ scenario("a failed delivery is followed from its run's trace and retried", async
   await gateway.hook("orders", { id: "order-1001" });
 
   await open(page, "/");
-  await search(page, "order-1001");
+  await page.search("order-1001");
   await page.shows("412 tokens in, 37 out");
   await page.shows("Every attempt of its schedule failed.");
   await page.shows("down for maintenance");
@@ -45,7 +40,7 @@ scenario("a tool is called only after its request is approved", async (page) => 
   await page.shows("Nothing is waiting");
   await page.link("Answered").click();
   await page.shows("by operator through the API");
-  await search(page, runId);
+  await page.search(runId);
   await page.shows("Done: 3 of 3 instances are healthy");
   assert.deepEqual(peers.toolCalls, [{ service: "checkout" }]);
 });
@@ -66,7 +61,7 @@ scenario("a waiting run is cancelled, replayed and answered from its trace", asy
   await page.shows("Run cancelled");
 
   await page.button("Replay").click();
-  await page.getByRole("dialog").getByRole("button", { name: "Replay" }).click();
+  await page.inDialog("Replay").click();
   await page.link(runId).waitFor();
   await page.field("Your answer").fill("Dublin");
   await page.button("Send answer").click();
@@ -86,9 +81,9 @@ scenario("a refused request is found by its hook's name", async (page) => {
   assert.equal((await gateway.hook("signed", {})).status, 401);
   await eventually(async () => (await gateway.api("GET", "/refusals")).data.length);
   await open(page, "/");
-  await search(page, "signed");
+  await page.search("signed");
   await page.shows("x-hub-signature-256");
-  await search(page, "evt_unknown");
+  await page.search("evt_unknown");
   await page.shows("Nothing was found");
 });
 
@@ -96,13 +91,13 @@ scenario("a delivery id that reached two hooks finds both, and the event is repl
   await gateway.api("POST", "/webhooks", { url: `${peers.url}/in/ledger`, events: ["billing"] });
   for (const hook of ["orders", "billing"]) await gateway.hook(hook, { id: "evt_from_a_provider" });
   await open(page, "/");
-  await search(page, "evt_from_a_provider");
+  await page.search("evt_from_a_provider");
   await page.titled("Search");
   assert.deepEqual(await page.locator(".row-link").allTextContents(), ["orders", "billing"]);
   await page.link("billing").click();
   await page.shows("HTTP 200");
   await page.button("Replay").click();
-  await page.getByRole("dialog").getByRole("button", { name: "Replay" }).click();
+  await page.inDialog("Replay").click();
   await eventually(() => peers.received.filter(({ name }) => name === "ledger").length === 2);
 });
 

@@ -30,9 +30,15 @@ export async function newTab(browser, options) {
   return Object.assign(page, {
     faults,
     button: (name) => page.getByRole("button", { name, exact: true }),
+    inDialog: (name) => page.getByRole("dialog").getByRole("button", { name, exact: true }),
     link: (name) => page.getByRole("link", { name, exact: true }),
     field: (name) => page.getByLabel(name, { exact: true }),
     shows: (text) => page.getByText(text).filter({ visible: true }).first().waitFor(),
+    search: (text) =>
+      page
+        .field("Search")
+        .fill(text)
+        .then(() => page.keyboard.press("Enter")),
     titled: (name) => page.getByRole("heading", { level: 1, name, exact: true }).waitFor(),
   });
 }

@@ -10,7 +10,7 @@ import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 
 export const KEY = "console-test-operator-key-0123456789";
-export const TOKEN = "console-test-hook-token";
+const TOKEN = "console-test-hook-token";
 export const PATIENCE_MS = 60_000;
 
 export async function startGateway(peers, mappings = []) {

@@ -54,6 +54,9 @@ export function ask(title, body, accept, { style = "primary", canCancel = true }
   });
 }
 
+/** A dialog that asks nothing. @param {string} title @param {Child} body */
+export const tell = (title, body) => ask(title, body, "Done", { canCancel: false });
+
 /** @param {string} name @param {string} consequence */
 export const askToDelete = (name, consequence) =>
   ask(`Delete ${name}?`, h("p", {}, consequence), "Delete", { style: "danger" });
@@ -75,7 +78,7 @@ export function copyable(text) {
 /** @param {string} title @param {Child} body What holds the secret. */
 export function revealOnce(title, body) {
   const warning = notice("warn", "Copy the secret now. It is not shown again.");
-  return ask(title, [warning, body], "Done", { canCancel: false });
+  return tell(title, [warning, body]);
 }
 
 /** A secret that also suits Standard Webhooks. */

@@ -1,7 +1,7 @@
 // A stacked bar chart. Widths are percentages, so it fits any screen without stretching its text.
 
 import { h, svg } from "./dom.js";
-import { count, dateTime } from "./format.js";
+import { HOUR_MS, count, dateTime } from "./format.js";
 
 const TOP = 18;
 const PLOT = 140;
@@ -26,7 +26,7 @@ export function chart({ buckets, bucketMs, totals }, series, { unit, show } = { 
   const width = 94 / buckets.length;
   const describe = (/** @type {T} */ counts) => series.map(({ name, of }) => `${name}: ${show(of(counts))}`).join(", ");
   /** @type {Intl.DateTimeFormatOptions} */
-  const tick = bucketMs > 3_600_000 ? { month: "short", day: "numeric" } : { hour: "numeric", minute: "2-digit" };
+  const tick = bucketMs > HOUR_MS ? { month: "short", day: "numeric" } : { hour: "numeric", minute: "2-digit" };
 
   const grid = [0, most / 2, most].map((value) => {
     const y = TOP + PLOT * (1 - value / most);

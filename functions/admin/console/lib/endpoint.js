@@ -1,6 +1,6 @@
 // What the console and the portal both say of an endpoint, and do to it.
 
-import { action, ask, askToDelete, copyable, revealOnce, toast } from "./actions.js";
+import { action, ask, askToDelete, copyable, revealOnce, tell, toast } from "./actions.js";
 import { get, path, send } from "./api.js";
 import { h } from "./dom.js";
 import { dateTime } from "./format.js";
@@ -8,7 +8,7 @@ import * as recovery from "./recovery.js";
 import { card, folded, go, link, mono, muted, notice } from "./ui.js";
 
 /** @param {Endpoint} endpoint */
-export const routeOf = ({ id }) => path`/webhooks/${id}`;
+const routeOf = ({ id }) => path`/webhooks/${id}`;
 
 /** @param {Endpoint} endpoint */
 export const nameOf = ({ name, url, call }) => name || (call ? call.connection : new URL(url).host);
@@ -99,7 +99,7 @@ export function secretCard(visit, endpoint, isNewOneKept) {
 }
 
 /** @param {string} title @param {string} secret */
-const showSecret = (title, secret) => ask(title, copyable(secret), "Done", { canCancel: false });
+const showSecret = (title, secret) => tell(title, copyable(secret));
 
 /**
  * Sends `webhook.test`, or lets the reader choose among the catalog's examples.

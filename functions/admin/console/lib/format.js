@@ -1,9 +1,11 @@
 // Numbers, times and JSON as text.
 
+export const HOUR_MS = 3_600_000;
+
 /** @type {[number, Intl.RelativeTimeFormatUnit][]} */
 const UNITS = [
   [86_400_000, "day"],
-  [3_600_000, "hour"],
+  [HOUR_MS, "hour"],
   [60_000, "minute"],
 ];
 const RELATIVE = new Intl.RelativeTimeFormat("en", { style: "short" });

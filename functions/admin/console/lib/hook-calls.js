@@ -3,7 +3,7 @@
 import { get, ifVisible, path } from "./api.js";
 import { h } from "./dom.js";
 import { count, words } from "./format.js";
-import { rowLink } from "./tables.js";
+import { rowLink, runBadge } from "./tables.js";
 import { badge, card, empty, mono, muted, table, time } from "./ui.js";
 
 const SHOWN = 12;
@@ -46,7 +46,7 @@ const ofRun = (run) => ({
     run.name ?? run.event ?? `Run ${run.id.slice(0, 8)}…`,
     run.error ?? run.deliveryKey,
   ),
-  verdict: badge(run.superseded ? "superseded" : run.status),
+  verdict: runBadge(run),
 });
 
 /** @param {Published} event @returns {Call} */

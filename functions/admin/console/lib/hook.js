@@ -6,6 +6,9 @@ import { h } from "./dom.js";
 import { count, dateTime, plural, sentence } from "./format.js";
 import { go, link, mono, muted, table, time } from "./ui.js";
 
+/** @param {string} name */
+export const isBuiltIn = (name) => ["wake", "agent"].includes(name);
+
 export async function allHooks() {
   /** @type {Hook[]} */
   const hooks = [];

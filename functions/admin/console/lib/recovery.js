@@ -4,10 +4,8 @@ import { action, ask, toast } from "./actions.js";
 import { send } from "./api.js";
 import { h, replace } from "./dom.js";
 import { form } from "./form.js";
-import { count, plural } from "./format.js";
+import { HOUR_MS, count, plural } from "./format.js";
 import { muted, notice } from "./ui.js";
-
-const HOUR_MS = 3_600_000;
 
 /** @type {Field["options"]} */
 const SPANS = [

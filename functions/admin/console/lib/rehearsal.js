@@ -18,13 +18,15 @@ const TONES = { changed: "warn", same: "good" };
 export async function rehearsalCard({ name, action: kind }) {
   let stored = await openConfig();
   const old = stored.webhooks.mappings.find((mapping) => mapping.name === name) ?? {};
+  // A hook may name a tier that has no entry of its own.
+  const tiers = new Set([...Object.keys(stored.config.models ?? {}), ...(old.model ? [old.model] : [])]);
   /** @type {Field[]} */
   const fields = [
     { name: "instructions", label: "Instructions", kind: "lines" },
     kind === "handler"
       ? { name: "handler", label: "Handler", kind: "code", required: true }
       : { name: "messageTemplate", label: "Message template", kind: "lines" },
-    { name: "model", label: "Model", options: [["", "The default"], ...Object.keys(stored.config.models ?? {})] },
+    { name: "model", label: "Model", options: [["", "The default"], ...tiers] },
     { name: "last", label: "Latest runs to try", options: ["5", "10", "25", "50"] },
   ];
   const results = h("div", { class: "body stack", "aria-live": "polite" });

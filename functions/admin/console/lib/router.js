@@ -4,8 +4,15 @@ import { ApiError } from "./api.js";
 import { h } from "./dom.js";
 import { empty, heading, link } from "./ui.js";
 
+/** How often a page that is still moving is read again. */
+export const LIVE_MS = 1500;
+/** An event is matched with its endpoints a moment after it is stored, and nothing says when that is over. */
+export const SETTLING_MS = 15_000;
 const SLOWEST_MS = 30_000;
 const CONTROLS = "a, button, input, select, textarea, summary, h1";
+
+/** @param {Visit} visit @param {number} time */
+export const refreshAt = (visit, time) => visit.refreshIn(Math.max(time - Date.now(), LIVE_MS));
 
 /** @param {Site} site @param {HTMLElement} main @param {Session} session @param {(section: string) => void} onShown */
 export function startRouter(site, main, session, onShown) {

@@ -8,6 +8,9 @@ import { badge, link, mono, muted, table, time } from "./ui.js";
 /** The link that the whole row follows. @param {string} route @param {string} label @param {Child} [detail] */
 export const rowLink = (route, label, detail) => [link(route, label, "row-link"), detail && h("small", {}, detail)];
 
+/** @param {Run} run */
+export const runBadge = ({ superseded, status }) => badge(superseded ? "superseded" : status);
+
 /** @param {Run[]} runs */
 export const runsTable = (runs) =>
   table(runs, {
@@ -17,7 +20,7 @@ export const runsTable = (runs) =>
         run.hook,
         run.error ?? run.retry?.reason ?? run.sleepsFor ?? run.name ?? run.event,
       ),
-    Status: (run) => badge(run.superseded ? "superseded" : run.status),
+    Status: runBadge,
     Tokens: (run) => run.durationMs != null && count(run.usage.inputTokens + run.usage.outputTokens),
     Took: (run) => run.durationMs != null && duration(run.durationMs),
     Received: (run) => time(run.createdAt),
@@ -59,6 +62,10 @@ export const refusalsTable = (refusals) =>
 
 /** @param {Endpoint} endpoint */
 export const addressOf = ({ url, call }) => (call ? `${call.connection} ${call.path ?? ""}`.trim() : url);
+
+/** The events that an endpoint or a hook takes. @param {{events?: string[]}} taker */
+export const eventsOf = ({ events }) =>
+  !events || events.includes("*") ? "All" : events.length ? mono(events.join(", ")) : "None";
 
 /** @param {Endpoint} endpoint */
 export function formatOf({ call, format, signAs, signed }) {

@@ -4,13 +4,9 @@ import { action, toast } from "./actions.js";
 import { get, ifVisible, path, send } from "./api.js";
 import { h } from "./dom.js";
 import { dateTime, duration, relative, words } from "./format.js";
+import { refreshAt } from "./router.js";
 import { answerOf, receiverOf } from "./tables.js";
 import { badge, folded, link, muted, notice, toneOf } from "./ui.js";
-
-/** How often a trace that is still moving is read again. */
-export const LIVE_MS = 1500;
-/** An event is matched with its endpoints a moment after it is stored, and nothing says when that is over. */
-export const SETTLING_MS = 15_000;
 
 /** @type {Record<string, string>} */
 const DEAD_REASONS = {
@@ -54,7 +50,7 @@ export async function deliveryStages(visit, deliveries) {
 /** @param {Visit} visit @param {Delivery} delivery */
 function deliveryStage(visit, delivery) {
   const { id, status, kind, webhookId, nextAttemptAt, deadReason, lastAttempt } = delivery;
-  if (nextAttemptAt) visit.refreshIn(Math.max(nextAttemptAt - Date.now(), LIVE_MS));
+  if (nextAttemptAt) refreshAt(visit, nextAttemptAt);
   const attempts = delivery.attempts ?? (lastAttempt ? [lastAttempt] : []);
   const retry = async () => {
     await send("POST", path`/deliveries/${id}/retry`);

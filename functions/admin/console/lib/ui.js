@@ -40,6 +40,9 @@ export const time = (at) => h("time", { datetime: new Date(at).toISOString(), ti
 /** @param {string} tone @param {Child[]} text */
 export const notice = (tone, ...text) => h("p", `notice ${tone}`, text);
 
+/** @param {string} text */
+export const warning = (text) => notice("warn", "Warning: ", text);
+
 /** @param {string} title @param {{about?: Child, status?: Child, back?: [string, string], actions?: Child}} [parts] */
 export function heading(title, { about, status, back, actions } = {}) {
   return h(

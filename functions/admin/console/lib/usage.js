@@ -3,12 +3,10 @@
 import { get, path } from "./api.js";
 import { chart } from "./chart.js";
 import { h } from "./dom.js";
-import { costOf, count, dollars, plural, tokens } from "./format.js";
+import { HOUR_MS, costOf, count, dollars, plural, tokens } from "./format.js";
 import { tabs } from "./list.js";
 import { rowLink } from "./tables.js";
 import { card, empty, mono, muted, table } from "./ui.js";
-
-const HOUR_MS = 3_600_000;
 
 /** For each span in days, its number of bars and the hours in each. @type {Record<string, [number, number]>} */
 const SPANS = { 1: [24, 1], 7: [28, 6], 30: [30, 24] };

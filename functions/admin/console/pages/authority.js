@@ -3,7 +3,7 @@
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { toolsTable } from "../lib/hook.js";
-import { badge, card, empty, facts, heading, muted, notice } from "../lib/ui.js";
+import { badge, card, empty, facts, heading, muted, warning } from "../lib/ui.js";
 
 /** @type {Page} */
 export default async function authorityPage() {
@@ -22,12 +22,6 @@ function hookCard({ hook, startedBy, listsTools, tools, connections, approvals, 
     "Its handler's connections": connections.join(", "),
     Asks: approvals && `${approvals.approvers.join(", ")} in ${approvals.channel} ${approvals.to}`,
   });
-  const body = h(
-    "div",
-    "body stack",
-    about,
-    warnings.map((warning) => notice("warn", "Warning: ", warning)),
-    !tools.length && muted("It has no tools."),
-  );
+  const body = h("div", "body stack", about, warnings.map(warning), !tools.length && muted("It has no tools."));
   return card(hook, [body, tools.length > 0 && toolsTable(tools)], !listsTools && badge("every tool", "warn"));
 }

@@ -1,6 +1,6 @@
 // The organizations, a link to the portal for each, and the catalog that they choose from.
 
-import { action, ask, copyable } from "../lib/actions.js";
+import { action, copyable, tell } from "../lib/actions.js";
 import { send, withQuery } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { catalog, catalogEntries } from "../lib/endpoint.js";
@@ -36,5 +36,5 @@ export default async function customersPage(visit) {
 async function makeLink(organizationId) {
   const { url, expiresAt } = await send("POST", withQuery("/portal-links", { organizationId }));
   const about = h("p", {}, `Whoever has it manages the endpoints of ${organizationId}, until ${dateTime(expiresAt)}.`);
-  await ask("Portal link", [about, copyable(url)], "Done", { canCancel: false });
+  await tell("Portal link", [about, copyable(url)]);
 }

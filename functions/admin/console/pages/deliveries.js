@@ -1,7 +1,7 @@
 import { get, ifVisible, path } from "../lib/api.js";
 import { list, menuFilter, statusTabs } from "../lib/list.js";
 import * as recovery from "../lib/recovery.js";
-import { deliveriesTable } from "../lib/tables.js";
+import { addressOf, deliveriesTable } from "../lib/tables.js";
 import { empty, heading, link } from "../lib/ui.js";
 
 /** @type {Page} */
@@ -9,7 +9,7 @@ export default async function deliveriesPage(visit) {
   /** @type {Listed<Endpoint> | undefined} */
   const endpoints = await ifVisible(get("/webhooks"));
   const { webhookId } = visit.query;
-  const names = endpoints?.data.map(({ id, name, url }) => [id, name ?? url]);
+  const names = endpoints?.data.map((endpoint) => [endpoint.id, endpoint.name || addressOf(endpoint)]);
   return [
     heading("Deliveries", {
       about: "Everything sent out: to endpoints, callbacks and chat apps.",

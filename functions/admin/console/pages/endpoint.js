@@ -5,7 +5,7 @@ import { get, path, withQuery } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { endpointActions, endpointNotices, nameOf, secretCard, sendTest } from "../lib/endpoint.js";
 import { duration, plural } from "../lib/format.js";
-import { deliveriesTable, endpointBadge, formatOf } from "../lib/tables.js";
+import { deliveriesTable, endpointBadge, eventsOf, formatOf } from "../lib/tables.js";
 import { card, empty, facts, folded, go, heading, link, mono, notice } from "../lib/ui.js";
 
 /** @type {Page} */
@@ -43,10 +43,10 @@ export default async function endpointPage(visit) {
 
 /** @param {Endpoint} endpoint */
 function setup(endpoint) {
-  const { url, events, when, retryPolicy: retry, rateLimit, timeoutMs } = endpoint;
+  const { url, when, retryPolicy: retry, rateLimit, timeoutMs } = endpoint;
   return facts({
     URL: url && mono(url),
-    Events: events.length ? mono(events.join(", ")) : "None",
+    Events: eventsOf(endpoint),
     Condition: when && mono(when),
     Chat: endpoint.sessionId,
     Format: formatOf(endpoint),

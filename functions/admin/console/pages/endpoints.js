@@ -1,7 +1,7 @@
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { endpointBadge, endpointLink, formatOf } from "../lib/tables.js";
-import { empty, heading, link, mono, table } from "../lib/ui.js";
+import { endpointBadge, endpointLink, eventsOf, formatOf } from "../lib/tables.js";
+import { empty, heading, link, table } from "../lib/ui.js";
 
 /** @type {Page} */
 export default async function endpointsPage() {
@@ -10,9 +10,9 @@ export default async function endpointsPage() {
   const rows = table(data, {
     Endpoint: endpointLink,
     Status: endpointBadge,
-    Events: ({ events }) => mono(events.join(", ")),
+    Events: eventsOf,
     Format: formatOf,
-    "Made in": ({ fromConfig, byCustomer }) => (fromConfig ? "Config" : byCustomer ? "Portal" : "API"),
+    Owner: ({ fromConfig, byCustomer }) => (fromConfig ? "Config" : byCustomer ? "Customer" : "Operator"),
   });
   return [
     heading("Endpoints", {

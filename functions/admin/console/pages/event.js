@@ -4,7 +4,8 @@ import { action, ask, copyable, toast } from "../lib/actions.js";
 import { get, path, send, withQuery } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { dateTime, prettyJson } from "../lib/format.js";
-import { LIVE_MS, SETTLING_MS, deliveryStages, stage, trace } from "../lib/trace.js";
+import { LIVE_MS, SETTLING_MS } from "../lib/router.js";
+import { deliveryStages, stage, trace } from "../lib/trace.js";
 import { facts, folded, heading, link, muted } from "../lib/ui.js";
 
 const MOST_DELIVERIES = 25;

@@ -6,7 +6,7 @@ import { h } from "../lib/dom.js";
 import * as about from "../lib/hook.js";
 import { latestCalls } from "../lib/hook-calls.js";
 import { rehearsalCard } from "../lib/rehearsal.js";
-import { badge, card, facts, heading, link, notice } from "../lib/ui.js";
+import { badge, card, facts, heading, link, warning } from "../lib/ui.js";
 import { usageCharts } from "../lib/usage.js";
 
 /** @type {Page} */
@@ -19,7 +19,7 @@ export default async function hookPage(visit) {
     hook && hook.action !== "emit" && session.canManage && rehearsalCard(hook),
     hook?.collect && get("/collections", { hook: name }),
   ]);
-  const isBuiltIn = ["wake", "agent"].includes(name);
+  const isBuiltIn = about.isBuiltIn(name);
   if (!hook && !isBuiltIn && !(await get("/runs", { hook: name, limit: 1 })).data.length) {
     throw new ApiError(404, "there is no hook of this name");
   }
@@ -54,7 +54,7 @@ async function road({ session }, hook) {
     Tools: hook.action !== "emit" && about.toolsOf(hook),
     Outcome: about.outcomeOf(hook),
   });
-  const warnings = authority?.warnings.map((warning) => notice("warn", "Warning: ", warning));
+  const warnings = authority?.warnings.map(warning);
   return card("What it does", [
     h("div", "body stack", summary, warnings),
     authority?.tools[0] && about.toolsTable(authority.tools),

@@ -5,7 +5,7 @@ import { h } from "../lib/dom.js";
 import { allHooks, collectionsTable, outcomeOf, runNowButton, timingOf, toolsOf, triggersOf } from "../lib/hook.js";
 import { latestCalls } from "../lib/hook-calls.js";
 import { list } from "../lib/list.js";
-import { LIVE_MS } from "../lib/trace.js";
+import { LIVE_MS } from "../lib/router.js";
 import { card, empty, heading, link, table } from "../lib/ui.js";
 import { usageTable } from "../lib/usage.js";
 

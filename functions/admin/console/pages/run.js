@@ -6,7 +6,10 @@ import { approval } from "../lib/approval.js";
 import { h } from "../lib/dom.js";
 import { form } from "../lib/form.js";
 import { dateTime, duration, plural, prettyJson, sentence, tokens, words } from "../lib/format.js";
-import { LIVE_MS, SETTLING_MS, deliveryStages, stage, trace } from "../lib/trace.js";
+import { isBuiltIn } from "../lib/hook.js";
+import { LIVE_MS, SETTLING_MS } from "../lib/router.js";
+import { runBadge } from "../lib/tables.js";
+import { deliveryStages, stage, trace } from "../lib/trace.js";
 import { badge, block, facts, folded, go, heading, link, mono, muted, notice, toneOf } from "../lib/ui.js";
 
 const MOST_ARRIVALS = 20;
@@ -33,7 +36,7 @@ export default async function runPage(visit) {
   return [
     heading(run.name ?? run.hook, {
       back: ["/runs", "Runs"],
-      status: badge(run.superseded ? "superseded" : run.status),
+      status: runBadge(run),
       about: copyable(run.id),
       actions: visit.session.canManage && [
         run.retry && action("Try now", () => resume(visit), "primary"),
@@ -55,7 +58,7 @@ export default async function runPage(visit) {
 /** @param {RunDetail} run */
 async function replay(run) {
   const effect = "A new run starts from the same call. Its tools are called and its results are delivered again.";
-  const hasSettings = run.arrivals.length > 0 && !["wake", "agent"].includes(run.hook);
+  const hasSettings = run.arrivals.length > 0 && !isBuiltIn(run.hook);
   /** @type {Field} */
   const current = { name: "current", label: `Use ${run.hook} as it is set up now`, kind: "toggle" };
   const choice = form([{ fields: [current] }], {}, {});

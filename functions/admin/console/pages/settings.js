@@ -5,8 +5,8 @@ import { choices, path } from "../lib/api.js";
 import { openConfig, senderOf } from "../lib/config.js";
 import { h } from "../lib/dom.js";
 import { form } from "../lib/form.js";
-import { rowLink } from "../lib/tables.js";
-import { badge, card, empty, facts, heading, link, mono, muted, notice, table } from "../lib/ui.js";
+import { eventsOf, rowLink } from "../lib/tables.js";
+import { badge, card, empty, facts, heading, link, muted, table, warning } from "../lib/ui.js";
 
 /** What was made here, and so may be known to nobody else yet. */
 const generated = new Set();
@@ -74,7 +74,7 @@ export default async function settingsPage(visit) {
       ),
     Action: ({ action }) => action,
     "Verified with": senderOf,
-    Events: ({ events }) => (events ? mono(events.join(", ")) : "All"),
+    Events: eventsOf,
   });
   const noHooks = empty("No custom hooks yet", "A custom hook turns a sender's own JSON into a message for the agent.");
   const apis = table(Object.entries(connections), {
@@ -87,7 +87,7 @@ export default async function settingsPage(visit) {
       about: "Settings for the requests that come in.",
       status: badge(webhooks.enabled ? "enabled" : "off"),
     }),
-    (await warnings()).map((warning) => notice("warn", "Warning: ", warning)),
+    (await warnings()).map(warning),
     h("div", "card", form([{ fields: fields(known) }], webhooks, { save: ["Save", submit] }).node),
     card(
       "Custom hooks",

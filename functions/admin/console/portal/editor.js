@@ -44,8 +44,10 @@ export default async function editor({ id }) {
   };
   /** @param {Values} values */
   const save = async ({ url, name, events, customHeaders = {} }) => {
-    if (!events?.length) throw new ApiError(422, "events: choose at least one", "events");
-    const spec = { url: url?.trim(), name, events, customHeaders };
+    // The ticks cannot show a type that has left the catalog, or a pattern from before there was one.
+    const isUntouched = old && types.length > 0 && String(events ?? []) === String(ticked);
+    if (!isUntouched && !events?.length) throw new ApiError(422, "events: choose at least one", "events");
+    const spec = { url: url?.trim(), name, events: isUntouched ? old.events : events, customHeaders };
     if (old) return saveChanges(old, spec);
     go(path`/endpoints/${(await send("POST", "/webhooks", { ...spec, format: "standard" })).id}`);
   };

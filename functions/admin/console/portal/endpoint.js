@@ -5,8 +5,8 @@ import { get, path } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { endpointActions, endpointNotices, nameOf, secretCard, sendTest } from "../lib/endpoint.js";
 import { list, statusTabs } from "../lib/list.js";
-import { deliveriesTable, endpointBadge } from "../lib/tables.js";
-import { LIVE_MS, SETTLING_MS } from "../lib/trace.js";
+import { LIVE_MS, SETTLING_MS, refreshAt } from "../lib/router.js";
+import { deliveriesTable, endpointBadge, eventsOf } from "../lib/tables.js";
 import { card, empty, facts, heading, mono } from "../lib/ui.js";
 
 /** @type {Record<string, string>} */
@@ -18,10 +18,6 @@ const SIGNATURES = {
 
 /** When this tab last sent an example, whose delivery is listed a moment later. */
 let testedAt = 0;
-
-/** @param {Endpoint} endpoint */
-export const eventsOf = ({ events }) =>
-  events.includes("*") ? "All" : events.length ? mono(events.join(", ")) : "None";
 
 /** @type {Page} */
 export default async function endpointPage(visit) {
@@ -35,7 +31,7 @@ export default async function endpointPage(visit) {
   };
   /** @param {Delivery[]} deliveries */
   const rows = (deliveries) => {
-    for (const { nextAttemptAt: due } of deliveries) if (due) visit.refreshIn(Math.max(due - Date.now(), LIVE_MS));
+    for (const { nextAttemptAt } of deliveries) if (nextAttemptAt) refreshAt(visit, nextAttemptAt);
     return deliveriesTable(deliveries.map((delivery) => ({ ...delivery, url: delivery.eventId })));
   };
   if (Date.now() - testedAt < SETTLING_MS) visit.refreshIn(LIVE_MS);

@@ -1,8 +1,7 @@
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { endpointBadge, endpointLink } from "../lib/tables.js";
+import { endpointBadge, endpointLink, eventsOf } from "../lib/tables.js";
 import { empty, heading, link, table } from "../lib/ui.js";
-import { eventsOf } from "./endpoint.js";
 
 /** @type {Page} */
 export default async function endpointsPage() {
