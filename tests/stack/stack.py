@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from emulator import Emulator
 from loopback import Message, eventually, send
+from settings import BEARER
 
 # Not the guide's name, since ministack would give both stacks the same roles.
 NAME = "tested"
@@ -39,6 +40,11 @@ class Stack:
         reply = self.request(method, f"/api/v1{path}", body, {"authorization": f"Bearer {self.admin_key}"})
         assert reply.status < 300, f"{method} {path}: {reply.status} {reply.body!r}"
         return reply.json() if reply.body else None
+
+    def start(self, message: str, **fields: Any) -> str:
+        """Starts an agent run, and gives its path."""
+        accepted = self.request("POST", "/api/hooks/agent", {"message": message} | fields, BEARER)
+        return f"/runs/{accepted.json()['runId']}"
 
     def cli(self, *arguments: str, status: int = 0) -> Any:
         """What the command line prints with `--json`."""

@@ -33,8 +33,7 @@ def test_a_question_parks_the_run_until_a_person_answers(stack, model, receiver)
 def test_a_fallback_gets_its_long_reasoning_back_after_a_pause_and_the_run_shows_its_cost(stack, model):
     reasoning = "Hm. " * 50_000
     model.script("Plan the move", tool_call("ask_user", question="When?") | {"reasoning_content": reasoning}, "Monday.")
-    task = {"message": "Plan the move.", "model": "smart"}
-    path = f"/runs/{stack.request('POST', '/api/hooks/agent', task, BEARER).json()['runId']}"
+    path = stack.start("Plan the move.", model="smart")
     request = eventually("a question", lambda: stack.api("GET", path)["requestId"])
     stack.api("POST", f"/requests/{request}/resolve", {"text": "Soon."})
 

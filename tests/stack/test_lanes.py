@@ -3,7 +3,6 @@
 import threading
 
 from loopback import eventually
-from settings import BEARER
 
 
 def publish(stack, kind):
@@ -41,10 +40,6 @@ def test_a_hanging_receiver_delays_no_healthy_one_and_comes_back_when_it_heals(s
 
 
 def test_a_hanging_tier_leaves_a_slot_to_the_others(stack, model):
-    def start(message, tier):
-        accepted = stack.request("POST", "/api/hooks/agent", {"message": message, "model": tier}, BEARER)
-        return f"/runs/{accepted.json()['runId']}"
-
     model.script("Ponder", "Pondered.")
     model.script("Hurry", "Hurried.")
     model.held = "ponderous"
@@ -53,11 +48,11 @@ def test_a_hanging_tier_leaves_a_slot_to_the_others(stack, model):
         stuck: list[str] = []
         # One by one, or they could come in one batch and share a slot.
         while len(stuck) < 2:
-            stuck.append(start("Ponder this.", "coding"))
+            stuck.append(stack.start("Ponder this.", model="coding"))
             eventually("a slot to be taken", lambda: len(model.asked("Ponder")) == len(stuck))
-        stuck += [start("Ponder this.", "coding") for _ in range(3)]
+        stuck += [stack.start("Ponder this.", model="coding") for _ in range(3)]
         for _ in range(2):
-            assert stack.reaches(start("Hurry.", "balanced"), "completed")["response"] == "Hurried."
+            assert stack.reaches(stack.start("Hurry.", model="balanced"), "completed")["response"] == "Hurried."
         assert len(model.asked("Ponder")) == 2
     finally:
         model.held = None
@@ -66,10 +61,6 @@ def test_a_hanging_tier_leaves_a_slot_to_the_others(stack, model):
 
 
 def test_more_runs_than_slots_wait_for_their_model_at_once_and_one_chat_keeps_its_order(stack, model):
-    def start(message, chat, tier="coding"):
-        body = {"message": message, "model": tier, "chatId": chat}
-        return f"/runs/{stack.request('POST', '/api/hooks/agent', body, BEARER).json()['runId']}"
-
     def deletes():
         return sum(call.headers.get("x-amz-target") == "AmazonSQS.DeleteMessage" for call in list(stack.aws.calls))
 
@@ -80,8 +71,8 @@ def test_more_runs_than_slots_wait_for_their_model_at_once_and_one_chat_keeps_it
     try:
         with stack.paused("agent"):
             deleted = deletes()
-            start("Dash.", "dash", "balanced")
-            runs = [start(f"Muse on {n}.", f"muse-{n % 6}") for n in range(8)]
+            stack.start("Dash.", chatId="dash", model="balanced")
+            runs = [stack.start(f"Muse on {n}.", chatId=f"muse-{n % 6}", model="coding") for n in range(8)]
         eventually("the first run of each chat", lambda: len(model.asked("Muse")) == 6)
         eventually("the quick run's message to be deleted", lambda: deletes() > deleted)
     finally:

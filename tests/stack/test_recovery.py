@@ -3,7 +3,6 @@
 import pytest
 
 from loopback import eventually
-from settings import BEARER
 
 
 @pytest.fixture(autouse=True)
@@ -12,14 +11,10 @@ def mended(model):
     model.outage = None
 
 
-def start(stack, message, **fields):
-    return f"/runs/{stack.request('POST', '/api/hooks/agent', {'message': message} | fields, BEARER).json()['runId']}"
-
-
 def test_a_chats_runs_wait_out_an_outage_and_then_go_in_order(stack, model, receiver):
     model.script("Take a number", "Taken.")
     model.outage = 503
-    runs = [start(stack, f"Take a number: {n}", chatId="queue", callbackUrl=f"{receiver.url}/queue") for n in (1, 2, 3)]
+    runs = [stack.start(f"Take a number: {n}", chatId="queue", callbackUrl=f"{receiver.url}/queue") for n in (1, 2, 3)]
     eventually("a line", lambda: (stack.api("GET", runs[2])["retry"] or {}).get("behind"))
     assert "503" in stack.api("GET", runs[0])["retry"]["reason"]
     model.outage = None
@@ -30,11 +25,11 @@ def test_a_chats_runs_wait_out_an_outage_and_then_go_in_order(stack, model, rece
 
 
 def test_recover_resumes_a_failed_run_and_sends_what_a_paused_endpoint_missed(stack, model, receiver):
-    model.script("Count the stock", "Twelve.")
+    model.script("Count the crates", "Twelve.")
     model.outage = 401
     webhook = stack.api("POST", "/webhooks", {"url": f"{receiver.url}/missed", "events": ["counted"], "active": False})
     event = stack.api("POST", "/events", {"type": "counted", "payload": {}})
-    run = start(stack, "Count the stock.")
+    run = stack.start("Count the crates.")
     eventually("a failure", lambda: stack.api("GET", run)["status"] == "failed")
     span = {"since": webhook["createdAt"]}
     eventually("a missed event", lambda: stack.api("POST", "/deliveries/recover", span | {"dryRun": True})["skipped"])
