@@ -105,11 +105,9 @@ impl Courier {
             () = self.gateway.stopping(GRACE - TIME_TO_CLOSE) => None,
         };
         drop(turn);
+        let is_test_or_replay = event.only.is_some() || event.round > 0;
         match tried {
-            // Somebody is looking for the result of a test or a replay.
-            Some(Tried::Sent(attempt, Verdict::Delivered))
-                if endpoint.omits_successes && event.round == 0 && event.only.is_none() =>
-            {
+            Some(Tried::Sent(attempt, Verdict::Delivered)) if endpoint.omits_successes && !is_test_or_replay => {
                 report(&delivery, &attempt, Verdict::Delivered);
                 Ok(())
             }

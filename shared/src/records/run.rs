@@ -1,5 +1,7 @@
 //! A run: one turn of the agent, or one execution of a handler.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -114,11 +116,17 @@ impl Run {
     /// Moving between lists costs two writes, so a run that began promptly stays among the queued while it runs. One that
     /// waited long does move, or it would be hard to find behind its backlog.
     fn listed_as(&self) -> RunStatus {
-        let Progress { started, active_ms, delay, .. } = &self.progress;
-        // `started` tells only when its first worker began, and for a reply in a chat not even that.
-        let began = started.filter(|_| *active_ms == 0 && delay.is_none() && self.origin.kind != RunKind::Chat);
-        let began_promptly = began.is_some_and(|began| began.time.since(self.created.time) < MINUTE);
+        let began_promptly = self.first_wait().is_some_and(|wait| wait < MINUTE);
         if self.status == RunStatus::Running && began_promptly { RunStatus::Queued } else { self.status }
+    }
+
+    /// How long it waited for its worker, while that is its first.
+    fn first_wait(&self) -> Option<Duration> {
+        let Progress { started, active_ms, delay, .. } = &self.progress;
+        let has_paused = *active_ms > 0 || delay.is_some();
+        // A reply in a chat counts as started when it was asked for.
+        let began = started.filter(|_| !has_paused && self.origin.kind != RunKind::Chat)?;
+        Some(began.time.since(self.created.time))
     }
 
     /// The list of its hook's runs. It costs a write, so only the runs of handlers, which can read it, have one.
