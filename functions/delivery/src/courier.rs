@@ -21,13 +21,16 @@ pub struct Courier {
     pub(crate) gates: Gates<PER_RECEIVER>,
     /// For the fan-outs of an organization that make first attempts themselves.
     pub(crate) attempting: Gates<ATTEMPTING_FAN_OUTS>,
+    /// Two looks at one collection would make the same writes, and DynamoDB charges for the loser's too.
+    looking: Gates<1>,
     /// Set while this instance's batch is stalled in a slot that others need.
     pub(crate) must_make_way: watch::Sender<bool>,
 }
 
 impl Courier {
     pub fn new(gateway: Gateway) -> Self {
-        Self { gateway, gates: Gates::default(), attempting: Gates::default(), must_make_way: watch::Sender::default() }
+        let (gates, attempting, looking, must_make_way) = Default::default();
+        Self { gateway, gates, attempting, looking, must_make_way }
     }
 
     pub async fn handle(&self, job: Job) -> Result<Handled> {
@@ -39,7 +42,10 @@ impl Courier {
             }
             Task::Replay { id, step } => self.replay(org, id, *step).await?,
             Task::Wake { id, due } => self.wake(org, id, *due).await?,
-            Task::Collect { hook, id } => drop(Collector { gateway: &self.gateway, org, hook }.tend(id, None).await?),
+            Task::Collect { hook, id } => {
+                let _turn = self.looking.turn(id.as_str()).await;
+                Collector { gateway: &self.gateway, org, hook }.tend(id, None).await?;
+            }
             Task::Fire { owner, due } => self.gateway.fire(org, owner, *due).await?,
             Task::LookBack { kind, run, call, due } => {
                 waiters::look_back(&self.gateway, &Waiter::key_of(org, kind, run, *call), *due).await?
