@@ -123,7 +123,7 @@ impl Queue for Sqs {
                 let batches: Vec<_> = entries
                     .collect::<Result<Vec<_>>>()?
                     .chunks(BATCH)
-                    .map(|batch| self.send_batch(lane, batch.to_vec()))
+                    .map(|batch| Box::pin(self.send_batch(lane, batch.to_vec())))
                     .collect();
                 let at_once = if lane == Lane::Runs { 1 } else { BATCHES_AT_ONCE };
                 sent = stream::iter(batches)

@@ -9,6 +9,7 @@ mod event;
 
 use std::sync::mpsc;
 
+use aws_lambda_events::apigw::ApiGatewayV2httpRequest;
 use axum::Router;
 use axum::response::{IntoResponse, Response};
 use http::StatusCode;
@@ -17,6 +18,7 @@ use http_body_util::BodyExt;
 use lambda_http::request::LambdaRequest;
 use lambda_http::{Adapter, Context, LambdaEvent, service_fn};
 use serde::{Deserialize, Deserializer};
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use tower::ServiceExt;
 use tracing::Instrument;
@@ -34,7 +36,11 @@ pub struct HttpEvent(Option<LambdaRequest>);
 
 impl<'de> Deserialize<'de> for HttpEvent {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Self(LambdaRequest::deserialize(deserializer).ok()))
+        let event = Box::<RawValue>::deserialize(deserializer)?;
+        // `lambda_http` would read all of an HTTP API's event as a REST API's first.
+        let usual = serde_json::from_str::<ApiGatewayV2httpRequest>(event.get()).ok();
+        let usual = usual.filter(|event| event.version.as_deref() == Some("2.0")).map(LambdaRequest::ApiGatewayV2);
+        Ok(Self(usual.or_else(|| serde_json::from_str(event.get()).ok())))
     }
 }
 
