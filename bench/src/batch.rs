@@ -33,7 +33,7 @@ pub async fn measure(budgets: &mut Budgets) {
             assert_eq!(success(&function.invoke(&event).await)["items"].as_array().unwrap().len(), ITEMS);
             times.push(began.elapsed().as_secs_f64());
             cpus.push((cpu_time(&function.process) - before).as_secs_f64());
-            calls.push(cloud.take_tally().calls.values().sum::<usize>() as f64);
+            calls.push(cloud.take_tally().all_calls() as f64);
         }
         let ([calls, time, cpu], memory) = ([calls, times, cpus].map(median), peak_memory(&function.process));
         let throttled = cpu / SHARE_OF_A_CORE;

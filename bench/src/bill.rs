@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::KB;
 use crate::cloud::{Cloud, Tally};
 use crate::function::http_event;
-use crate::report::{Budgets, percentile, table};
+use crate::report::{Budgets, median, table};
 
 /// How a flow comes.
 #[derive(Clone, Copy)]
@@ -70,12 +70,13 @@ pub async fn measure(budgets: &mut Budgets) {
     flows.runs(10).await;
     flows.with_callback("Async run with a callback, 1 KB, 10 s for the model", SLOW_MODEL, KB).await;
     flows.others().await;
-    let acknowledgement = flows.collected().await;
+    let acknowledgement = flows.collected(1).await;
     flows.row("An idle sweep", QUIET, [0, 0], async || flows.cloud.sweep().await).await;
 
     open("Bill, in full batches");
     flows.publish("Event, 1 KB", STEADY, "one", KB).await;
     let steady_event = flows.publish("Event, 1 KB, with `logSuccesses: false`", STEADY, "unlogged", KB).await;
+    flows.collected(STEADY.together).await;
     let mut steady_run = 0.0;
     for together in [5, STEADY.together] {
         let name = format!("Async run with a callback, 1 KB, 10 s for the model, {together} to a batch");
@@ -177,20 +178,22 @@ impl Flows {
         self.row("Memory", QUIET, [3, 0], remember).await;
     }
 
-    /// Gives the median of the AWS calls that an acknowledgement takes.
-    async fn collected(&self) -> f64 {
+    /// Ten arrivals, `together` to a batch. Gives the median of the AWS calls that an acknowledgement takes.
+    async fn collected(&self, together: usize) -> f64 {
         let (body, calls) = (github_push(KB), RefCell::new(Vec::new()));
         let ten_then_run = async || {
-            for _ in 0..10 {
+            for count in 1..=10 {
                 let before = self.cloud.calls();
                 self.hook("digest", &body).await;
                 calls.borrow_mut().push((self.cloud.calls() - before) as f64);
-                self.cloud.drain(1).await;
+                if count % together == 0 {
+                    self.cloud.drain(together).await;
+                }
             }
             self.cloud.api("POST", "/hooks/digest/run", "{}").await
         };
         self.row("Ten arrivals, collected into one run", QUIET, [1, 0], ten_then_run).await;
-        percentile(&calls.take(), 0.5)
+        median(calls.take())
     }
 
     /// Runs a flow to its end and prints it. `reaches` is how often it must call the model and the receiver.
@@ -209,8 +212,8 @@ impl Flows {
         }
         tallies.sort_by(|a, b| total(a).total_cmp(&total(b)));
         let (tally, each) = (&tallies[traffic.repeats / 2], |amount: f64| amount / traffic.together as f64);
-        let counts = [tally.calls.values().sum::<usize>() as f64, tally.units.write, tally.units.read]
-            .map(|count| each(count).to_string());
+        let counts =
+            [tally.all_calls() as f64, tally.units.write, tally.units.read].map(|count| each(count).to_string());
         let (logged, money) =
             (each(tally.logged_bytes as f64), dollars(tally).map(|part| format!("{:.2}", each(part))));
         let price = Price { write_units: each(tally.units.write), dollars: each(total(tally)) };

@@ -38,6 +38,12 @@ pub struct Tally {
     waited_seconds: f64,
 }
 
+impl Tally {
+    pub fn all_calls(&self) -> usize {
+        self.calls.values().sum()
+    }
+}
+
 struct Functions {
     inbound: Function,
     admin: Function,
@@ -126,7 +132,7 @@ impl Cloud {
 
     /// The AWS calls that are in the tally so far.
     pub fn calls(&self) -> usize {
-        self.services.tally().calls.values().sum()
+        self.services.tally().all_calls()
     }
 
     /// What was used since this was last asked.

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use flate2::write::DeflateEncoder;
 use hookgate_core::base::id::random_hex;
-use hookgate_tests::{clean_command, github_push, hmac_sha256, in_repository};
+use hookgate_tests::{clean_command, github_push, hub_signature, in_repository};
 use serde_json::{Value, json};
 
 use crate::cloud::Cloud;
@@ -86,7 +86,7 @@ fn boto3(python: &Path) -> Contender {
 
 /// Each has a delivery id of its own, so none is a repeat.
 fn push(body: &str) -> Value {
-    let signature = format!("sha256={}", hex::encode(hmac_sha256(SECRET, body.as_bytes())));
+    let signature = hub_signature(SECRET, body.as_bytes());
     let headers =
         json!({"x-github-event": "push", "x-github-delivery": random_hex::<18>(), "x-hub-signature-256": signature});
     http_event("POST", "/api/hooks/pushes", headers, body)
@@ -127,7 +127,7 @@ async fn calls(cloud: &Cloud, function: &Function, body: &str) -> f64 {
     for _ in 0..EVENTS_A_ROUND {
         cloud.take_tally();
         success(&function.invoke(&push(body)).await);
-        samples.push(cloud.take_tally().calls.values().sum::<usize>() as f64);
+        samples.push(cloud.take_tally().all_calls() as f64);
     }
     median(samples)
 }

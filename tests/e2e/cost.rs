@@ -1,12 +1,13 @@
-//! What DynamoDB would charge, and what the savings leave as it was. `bench/run` prices every flow with the same meter.
+//! What DynamoDB would charge. `bench/run` prices every flow with the same meter.
 
-use std::time::Duration;
-
+use futures::future::try_join_all;
 use hookgate::local::TABLE;
+use hookgate_delivery::Courier;
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
 use crate::inbound::mapping;
+use crate::timing::collecting;
 
 /// A gateway whose writes are made again on a table that charges for them.
 struct Metered {
@@ -74,48 +75,6 @@ async fn a_handlers_step_takes_one_write_unit() {
 }
 
 #[tokio::test]
-async fn a_run_is_listed_by_its_status_however_long_it_waited_to_begin() {
-    let model = Model::saying([Say::text("Done.")]).await;
-    let gate = Gate::frozen(json!({"models": model.config()})).await;
-    let start = async || gate.hook("agent", json!({"message": "hi"})).await.run_id();
-    let listed = async |query: &str| ids(gate.list(&format!("/runs{query}")).await);
-    model.hold();
-    gate.tap.lose_messages();
-    let late = start().await;
-    gate.advance(Duration::from_secs(90)).await;
-    let queued = start().await;
-    gate.tap.heal();
-    hookgate_delivery::sweep(&gate.gateway).await.unwrap();
-    let prompt = start().await;
-    model.wait_for(2).await;
-
-    assert_eq!(listed("?status=running").await, [prompt.as_str(), &late]);
-    assert_eq!(listed("?status=queued").await, [queued.as_str()]);
-    assert_eq!(listed("").await, [prompt, queued, late]);
-}
-
-#[tokio::test]
-async fn a_quick_answer_leaves_its_chat_where_its_prompt_put_it_and_a_late_one_moves_it() {
-    for (seconds, order) in [(5, ["other", "asked"]), (60, ["asked", "other"])] {
-        let model = Model::saying([Say::text("Done.")]).await;
-        let gate = Gate::frozen(json!({"models": model.config()})).await;
-        model.hold();
-        let run = gate.hook("agent", json!({"message": "hi", "chatId": "asked"})).await.run_id();
-        model.first().await;
-        gate.post("/chats", json!({"id": "other"})).await.expect(201);
-        gate.gateway.clock.advance(Duration::from_secs(seconds));
-        model.release();
-        gate.finished(&run).await;
-        assert_eq!(ids(gate.list("/chats").await), order);
-        assert_eq!(gate.get("/chats/asked").await["updatedAt"], json!(gate.now()));
-    }
-}
-
-fn ids(list: Vec<Value>) -> Vec<String> {
-    list.iter().map(|one| one["id"].as_str().unwrap().to_owned()).collect()
-}
-
-#[tokio::test]
 async fn the_meter_charges_for_size_indexes_transactions_and_consistency() {
     let meter = Meter::default();
     let charge = async |operation, request: Value| {
@@ -136,4 +95,17 @@ async fn the_meter_charges_for_size_indexes_transactions_and_consistency() {
     assert_eq!(charge("PutItem", put("1", 10)).await, (0.0, 5.0));
     assert_eq!(charge("TransactWriteItems", json!({"TransactItems": [{"Put": put("2", 10)}]})).await, (0.0, 2.0 + 2.0));
     assert_eq!(charge("DeleteItem", named).await, (0.0, 1.0 + 1.0));
+}
+
+#[tokio::test]
+async fn arrivals_whose_messages_share_a_batch_enter_their_collection_in_one_write() {
+    let gate = Gate::frozen(collecting(json!({"quietSeconds": 60}), json!({}))).await;
+    gate.tap.lose_messages();
+    for n in 0..10 {
+        gate.hook("in", json!({"n": n})).await.expect(202);
+    }
+    let (jobs, courier) = (gate.tap.take_jobs(), Courier::new(gate.gateway.clone()));
+    assert_eq!(try_join_all(jobs.into_iter().map(|job| courier.handle(job))).await.unwrap().len(), 10);
+    assert_eq!(gate.tap.take_calls().iter().filter(|call| call.is_write()).count(), 1);
+    assert_eq!(gate.list("/collections?hook=in").await[0]["arrivals"], 10);
 }

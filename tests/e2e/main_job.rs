@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use hookgate_core::platform::store::table;
 use hookgate_tests::*;
 use http::StatusCode;
 use serde_json::{Value, json};
@@ -18,7 +17,7 @@ fn github_config(model: &Model, callback: &Receiver) -> Value {
 }
 
 fn signed(gate: &Client, signed: &[u8], sent: &[u8]) -> Request {
-    let signature = format!("sha256={}", hex::encode(hmac_sha256(SECRET, signed)));
+    let signature = hub_signature(SECRET, signed);
     gate.unsigned("pushes")
         .header("content-type", "application/json")
         .header("X-Hub-Signature-256", signature)
@@ -82,8 +81,7 @@ async fn every_github_payload_in_the_public_data_reaches_the_callback_and_none_w
 #[tokio::test]
 async fn a_result_arrives_after_kill_9_and_a_restart() {
     let (model, callback) = (Model::saying([Say::text("Still here.")]).await, Receiver::start().await);
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("hookgate.yaml"), config(github_config(&model, &callback)).to_string()).unwrap();
+    let folder = Dev::folder(github_config(&model, &callback));
     model.hold();
     let dev = Dev::start(crate::hookgate(), folder.path()).await;
     let run = signed(&dev, b"{}", b"{}").await.run_id();
@@ -98,38 +96,4 @@ async fn a_result_arrives_after_kill_9_and_a_restart() {
     for secret in [SECRET, TOKEN, CALLBACK_SECRET, Model::KEY, ADMIN_KEY] {
         assert!(!dev.process.output().contains(secret), "{secret} is in the log");
     }
-}
-
-#[tokio::test]
-async fn neither_an_endpoints_secrets_nor_a_minted_key_reach_the_log() {
-    const CREDENTIAL: &str = "the-receivers-test-token";
-    let receiver =
-        Receiver::answering(|request| (http::StatusCode::BAD_REQUEST, format!("{:?}", request.headers))).await;
-    let (folder, mut hookgate) = (tempfile::tempdir().unwrap(), crate::hookgate());
-    hookgate.env("HOOKGATE_LOG", "trace");
-    let dev = Dev::start(hookgate, folder.path()).await;
-    let minted = dev.post("/keys", json!({"name": "k", "capabilities": ["manage"]})).await.expect(201);
-    let key = minted["key"].as_str().unwrap();
-    let spec =
-        json!({"url": receiver.url, "format": "opengram", "secret": SECRET, "customHeaders": {"x-token": CREDENTIAL}});
-    dev.as_holder_of(key).endpoint(spec).await;
-    dev.as_holder_of(key).publish("a", json!({})).await;
-    dev.list_of("/deliveries?status=dead", 1).await;
-    let log = dev.process.output();
-    assert!(
-        log.contains("attempt made") && [key, SECRET, CREDENTIAL].iter().all(|secret| !log.contains(secret)),
-        "{log}"
-    );
-}
-
-#[test]
-fn the_embedded_table_is_the_templates_table() {
-    let template: Value =
-        serde_saphyr::from_str(&std::fs::read_to_string(in_repository("infra/template.yaml")).unwrap()).unwrap();
-    let mut resources = template["Resources"].as_object().unwrap().values();
-    let deployed = &resources.find(|resource| resource["Type"] == "AWS::DynamoDB::Table").unwrap()["Properties"];
-    for (property, embedded) in table::definition().as_object().unwrap() {
-        assert_eq!(&deployed[property], embedded, "{property}");
-    }
-    assert_eq!(deployed["TimeToLiveSpecification"], json!({"AttributeName": table::EXPIRES, "Enabled": true}));
 }

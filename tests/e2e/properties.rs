@@ -17,7 +17,7 @@ use hookgate_core::payload::sanitize::{CLOSE, OPEN, clean, legible, wrap};
 use hookgate_core::payload::schema::extract;
 use hookgate_core::payload::template::{Filling, JsonTemplate, PathTemplate, Sources, Template};
 use hookgate_core::platform::vault::Vault;
-use hookgate_core::provider::{Provider, Signed};
+use hookgate_core::provider::Signed;
 use hookgate_tests::{START, test_data};
 use http::HeaderMap;
 use percent_encoding::percent_decode_str;
@@ -292,13 +292,13 @@ proptest! {
 
     #[test]
     fn no_header_passes_for_a_signature(value in soup(&["t=", "ts=", "v1=", "v1,", "v0=", "h1=", "sha256=", ",", ";", " ", "00", "1800000000", "AA==", "Bearer "])) {
-        for name in crate::inbound::providers::PROVIDERS {
-            let preset = serde_json::from_value::<Provider>(name.into()).unwrap().preset();
-            let names = preset.schemes.iter().flat_map(|scheme| [Some(&scheme.header), scheme.id_header.as_ref(), scheme.timestamp.as_ref().and_then(|rule| rule.header.as_ref())]);
+        for name in crate::senders::wire::all() {
+            let sender = crate::senders::wire::sender(name);
+            let names = sender.scheme.signatures().flat_map(|scheme| [Some(&scheme.header), scheme.id_header.as_ref(), scheme.timestamp.as_ref().and_then(|rule| rule.header.as_ref())]);
             let headers: HeaderMap = names.flatten().filter_map(|name| Some((name.parse().ok()?, value.parse().ok()?))).collect();
             let request = Signed { url: "https://example.com/a", headers: &headers, body: b"" };
             let secrets = [Secret::new("ab".repeat(32))];
-            prop_assert!(preset.verify(&request, &secrets, START, None).is_err());
+            prop_assert!(sender.verify(&request, &secrets, START, None).is_err());
         }
     }
 

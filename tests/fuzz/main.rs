@@ -12,7 +12,7 @@ use hookgate_core::payload::filter::Filter;
 use hookgate_core::payload::sanitize::{CLOSE, OPEN, wrap};
 use hookgate_core::payload::schema::extract;
 use hookgate_core::payload::template::{Sources, Template};
-use hookgate_core::provider::{Preset, Provider, Sender, Signed};
+use hookgate_core::provider::{Provider, Sender, Signed};
 use http::HeaderMap;
 use serde_json::json;
 
@@ -41,13 +41,13 @@ fn templates(source: &str) {
 /// The lines of the input are the signature header, the timestamp, the URL and the body.
 fn signatures(input: &str) {
     use Provider::{Alertmanager, Discord, Linear, Paddle, Slack, Standard, Stripe, Twilio};
-    static PRESETS: LazyLock<[Preset; 8]> = LazyLock::new(|| {
-        [Stripe, Slack, Linear, Twilio, Standard, Discord, Paddle, Alertmanager].map(Provider::preset)
+    static SENDERS: LazyLock<[Sender; 8]> = LazyLock::new(|| {
+        [Stripe, Slack, Linear, Twilio, Standard, Discord, Paddle, Alertmanager].map(Provider::sender)
     });
     let mut lines = input.splitn(4, '\n');
     let [signature, timestamp, url, body] = std::array::from_fn(|_| lines.next().unwrap_or_default());
-    let preset = &PRESETS[input.len() % PRESETS.len()];
-    let scheme = &preset.schemes[0];
+    let sender = &SENDERS[input.len() % SENDERS.len()];
+    let Some(scheme) = sender.scheme.signatures().next() else { return };
     let stamp = scheme.timestamp.as_ref().and_then(|rule| rule.header.as_deref());
     let form = "application/x-www-form-urlencoded";
     let fields = [
@@ -61,7 +61,7 @@ fn signatures(input: &str) {
     // Made afresh each time, so that the fuzzer cannot learn it from comparisons.
     let secrets = [Secret::new(hookgate_core::base::id::random_hex::<32>())];
     assert!(
-        preset.verify(&Signed { url, headers: &headers, body: body.as_bytes() }, &secrets, Timestamp(0), None).is_err()
+        sender.verify(&Signed { url, headers: &headers, body: body.as_bytes() }, &secrets, Timestamp(0), None).is_err()
     );
 }
 

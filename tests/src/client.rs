@@ -4,7 +4,7 @@ use std::pin::Pin;
 
 use bytes::Bytes;
 use http::{HeaderMap, Method};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{ADMIN_KEY, TOKEN, eventually};
 
@@ -35,6 +35,17 @@ impl Client {
     /// The same gateway, as the holder of another API key or login token.
     pub fn as_holder_of(&self, key: &str) -> Self {
         Self { key: key.to_owned(), ..self.clone() }
+    }
+
+    /// The text of a new API key.
+    pub async fn mint(&self, org: &str, capabilities: &[&str]) -> String {
+        let key = json!({"name": "test", "capabilities": capabilities, "organizationId": org});
+        self.post("/keys", key).await.expect(201)["key"].as_str().unwrap().to_owned()
+    }
+
+    /// The holder of a new API key.
+    pub async fn holder(&self, org: &str, capabilities: &[&str]) -> Self {
+        self.as_holder_of(&self.mint(org, capabilities).await)
     }
 
     /// A request with no credentials.

@@ -28,7 +28,7 @@ pub use crate::payload::github_push;
 pub use crate::process::{Dev, Process, clean_command, free_port};
 pub use crate::receiver::{Received, Receiver};
 pub use crate::tap::{Call, Fault, Tap};
-pub use crate::verify::{hmac_sha256, hmac_sha512, verifies_as_standard};
+pub use crate::verify::{hmac_sha256, hmac_sha512, hub_signature, verifies_as_standard};
 
 /// Not a measure of speed: only how long a broken test takes to say so.
 const PATIENCE: Duration = Duration::from_secs(120);

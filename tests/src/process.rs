@@ -6,7 +6,10 @@ use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
-use crate::{ADMIN_KEY, Client, eventually};
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::{ADMIN_KEY, Client, config, eventually};
 
 /// A command that sees nothing of the machine's environment but `PATH`.
 pub fn clean_command(program: impl AsRef<OsStr>) -> Command {
@@ -84,6 +87,13 @@ impl Deref for Dev {
 }
 
 impl Dev {
+    /// A folder to start in, with the tests' config changed by `over`.
+    pub fn folder(over: Value) -> TempDir {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("hookgate.yaml"), config(over).to_string()).unwrap();
+        folder
+    }
+
     /// Starts `hookgate` in `folder`, on its `hookgate.yaml` and `.hookgate`.
     pub async fn start(mut hookgate: Command, folder: &Path) -> Self {
         hookgate.args(["dev", "--listen", "127.0.0.1:0"]).current_dir(folder).env("HOOKGATE_ADMIN_KEY", ADMIN_KEY);

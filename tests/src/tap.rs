@@ -69,6 +69,13 @@ impl Tap {
         std::mem::take(&mut self.calls.lock().unwrap())
     }
 
+    /// The jobs that those calls sent.
+    pub fn take_jobs(&self) -> Vec<Job> {
+        let sends = self.take_calls().into_iter().filter(|call| call.operation == "Send");
+        let jobs = sends.flat_map(|send| serde_json::from_slice::<Vec<(Job, Duration)>>(&send.body).unwrap());
+        jobs.map(|(job, _)| job).collect()
+    }
+
     /// Decides the fate of every further call. A send comes with its jobs.
     pub fn inject(&self, plan: impl FnMut(&Call, &[(Job, Duration)]) -> Fault + Send + 'static) {
         *self.plan.lock().unwrap() = Some(Box::new(plan));

@@ -14,6 +14,11 @@ pub fn hmac_sha512(key: impl AsRef<[u8]>, text: impl AsRef<[u8]>) -> Vec<u8> {
     Hmac::<Sha512>::new_from_slice(key.as_ref()).unwrap().chain_update(text).finalize().into_bytes().to_vec()
 }
 
+/// What GitHub sends as `X-Hub-Signature-256`.
+pub fn hub_signature(secret: impl AsRef<[u8]>, body: impl AsRef<[u8]>) -> String {
+    format!("sha256={}", hex::encode(hmac_sha256(secret, body)))
+}
+
 /// Whether a request carries a Standard Webhooks signature under `secret`.
 pub fn verifies_as_standard(request: &Received, secret: &str) -> bool {
     let key = BASE64_STANDARD.decode(secret.trim_start_matches("whsec_")).unwrap();

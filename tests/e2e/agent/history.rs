@@ -113,9 +113,8 @@ async fn an_overflow_is_asked_again_with_less_history_however_the_server_says_it
 
 #[tokio::test]
 async fn an_image_that_a_model_cannot_read_becomes_a_note_and_the_rest_of_the_chat_stays() {
-    let no_images = Say::Error(500, None, json!({"error": {"message": "image input is not supported"}}));
-    let no_endpoint =
-        Say::Error(404, None, json!({"error": {"message": "No endpoints found that support image input"}}));
+    let no_images = Say::error(500, "image input is not supported");
+    let no_endpoint = Say::error(404, "No endpoints found that support image input");
     let refusals =
         [no_images, no_endpoint, rejected("Could not process image"), rejected("Invalid argument."), rejected("No.")];
     for (api, refusal) in Api::ALL.into_iter().zip(refusals) {

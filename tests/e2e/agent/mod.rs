@@ -42,5 +42,5 @@ pub fn tier(settings: Value) -> Value {
 
 /// A 400 with this message.
 pub fn rejected(message: &str) -> Say {
-    Say::Error(400, None, json!({"error": {"message": message}}))
+    Say::error(400, message)
 }

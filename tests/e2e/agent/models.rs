@@ -79,11 +79,7 @@ async fn permanent_errors_fail_at_once_and_never_show_the_key() {
             ),
             "HTTP 429",
         ),
-        (
-            Api::Chat,
-            Say::Error(401, None, json!({"error": {"message": format!("Incorrect API key: {}", Model::KEY)}})),
-            "Incorrect API key: ********",
-        ),
+        (Api::Chat, Say::error(401, format!("Incorrect API key: {}", Model::KEY)), "Incorrect API key: ********"),
         (Api::Bedrock, Say::Error(403, None, json!({"message": "No access"})), "No access"),
         // Waiting as long as it asks would pass the deadline.
         (Api::Gemini, Say::Error(429, Some(301), json!({})), "HTTP 429"),
@@ -154,10 +150,9 @@ async fn the_daily_budget_stops_model_calls_until_the_next_day() {
 
 #[tokio::test]
 async fn no_credential_comes_from_the_environment_and_no_request_goes_through_a_proxy() {
-    let (model, proxy, folder) =
-        (Model::saying([Say::text("ok")]).await, Receiver::start().await, tempfile::tempdir().unwrap());
+    let (model, proxy) = (Model::saying([Say::text("ok")]).await, Receiver::start().await);
     let models = json!({"balanced": merged(model.as_provider("openai", "m"), json!({"apiKey": null})), "smart": {"provider": "bedrock", "model": "m"}});
-    std::fs::write(folder.path().join("hookgate.yaml"), config(json!({"models": models})).to_string()).unwrap();
+    let folder = Dev::folder(json!({"models": models}));
     let mut command = crate::hookgate();
     command
         .envs(

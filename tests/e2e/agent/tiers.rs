@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::{ask, gate_on, rejected, tier};
 
 fn down(status: u16) -> Say {
-    Say::Error(status, None, json!({"error": {"message": "Not now."}}))
+    Say::error(status, "Not now.")
 }
 
 /// `balanced` and `smart` are each other's fallback, on different APIs.
@@ -28,7 +28,7 @@ async fn two_models(first: impl Into<Vec<Say>>, second: impl Into<Vec<Say>>) -> 
 
 #[tokio::test]
 async fn the_fallback_takes_over_from_a_model_that_keeps_failing_or_is_not_to_be_had() {
-    let spent = Say::Error(400, None, json!({"error": {"message": "Your credit balance is too low."}}));
+    let spent = Say::error(400, "Your credit balance is too low.");
     let cases = [
         (down(503), 3),
         (Say::Broken, 3),
@@ -165,7 +165,7 @@ async fn on_bedrock_claude_gets_the_most_tokens_that_it_takes_and_other_models_t
 #[tokio::test]
 async fn headers_are_sent_and_those_that_are_credentials_are_never_shown() {
     let headers = json!({"api-key": "the-azure-key", "anthropic-version": "2030-01-01"});
-    let lines = [Say::text("ok"), Say::Error(401, None, json!({"error": {"message": "the-azure-key is wrong"}}))];
+    let lines = [Say::text("ok"), Say::error(401, "the-azure-key is wrong")];
     let (gate, model) = gate_on(Api::Anthropic, lines, tier(json!({"apiKey": null, "headers": headers}))).await;
     let shown = gate.get("/config").await;
     assert_eq!(

@@ -65,8 +65,7 @@ async fn a_handler_that_lists_its_tools_pauses_for_each_approval_and_repeats_not
 #[tokio::test]
 async fn an_author_can_take_tools_from_an_automation_and_never_give_it_any() {
     let world = World::with(json!({})).await;
-    let key = world.gate.post("/keys", json!({"name": "k", "capabilities": ["author"]})).await.expect(201);
-    let (author, manager) = (world.gate.as_holder_of(key["key"].as_str().unwrap()), Client::clone(&world.gate));
+    let (author, manager) = (world.gate.holder("default", &["author"]).await, Client::clone(&world.gate));
     let get = json!({"name": "get", "description": "Gets.", "call": {"connection": "api"}});
     let source = "export default async ({ ctx }) => [await ctx.agent('hi'), await ctx.tool('ops.status').then(() => true, () => false)]";
     let every = "comment delete_repo restart status";

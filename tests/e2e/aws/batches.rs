@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use aws_credential_types::Credentials;
-use hookgate_core::platform::aws::{Sqs, sdk_config};
+use hookgate_core::platform::aws::Sqs;
 use hookgate_core::records::job::{Job, Lane, Task};
 use hookgate_tests::*;
 use serde_json::{Value, json};
@@ -34,15 +33,13 @@ impl Stack {
     }
 
     fn last_sent(&self, name: &str) -> Value {
-        let send = self.gate.tap.take_calls().into_iter().rfind(|call| call.operation == "Send").unwrap();
-        let (job, _) = serde_json::from_slice::<Vec<(Job, Duration)>>(&send.body).unwrap().remove(0);
+        let job = self.gate.tap.take_jobs().pop().unwrap();
         json!({"messageId": name, "receiptHandle": name, "body": json!(job).to_string(), "attributes": {"MessageGroupId": job.group}})
     }
 
     /// The messages that `worker` reports as not done.
     async fn work_by(&self, worker: &Gate, messages: &[Value]) -> Vec<String> {
-        let credentials = Credentials::new("dummy", "dummy", None, None, "test");
-        let sdk = sdk_config("local", &credentials, Some(self.queue.url.clone()));
+        let sdk = super::sdk_at(&self.queue.url);
         let sqs = Sqs::new(&sdk, [(Lane::Runs, format!("{}/runs", self.queue.url))].into());
         let batch = serde_json::from_value(json!({"Records": messages})).unwrap();
         let reply = Box::pin(hookgate_agent::consume(&worker.gateway, &sqs, batch)).await;

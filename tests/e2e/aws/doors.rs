@@ -24,7 +24,7 @@ async fn gate() -> Gate {
 }
 
 fn signed(door: &Client, content_type: &str, body: &[u8]) -> Request {
-    let signature = format!("sha256={}", hex::encode(hmac_sha256(SECRET, body)));
+    let signature = hub_signature(SECRET, body);
     door.unsigned("push").header("content-type", content_type).header("x-hub-signature-256", signature).body(body)
 }
 

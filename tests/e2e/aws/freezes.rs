@@ -6,9 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use aws_credential_types::Credentials;
 use hookgate_core::base::id::{OrgId, RunId};
-use hookgate_core::platform::aws::{Sqs, in_haste, sdk_config};
+use hookgate_core::platform::aws::{Sqs, in_haste};
 use hookgate_core::platform::queue::Queue;
 use hookgate_core::records::job::{Job, Lane, Task};
 use hookgate_tests::*;
@@ -41,8 +40,7 @@ fn forgetful_server() -> (String, Arc<AtomicUsize>) {
 }
 
 fn hasty_sqs(url: &str) -> Sqs {
-    let sdk = sdk_config("local", &Credentials::new("dummy", "dummy", None, None, "test"), Some(url.to_owned()));
-    Sqs::new(&in_haste(&sdk), [(Lane::Runs, format!("{url}/runs"))].into())
+    Sqs::new(&in_haste(&super::sdk_at(url)), [(Lane::Runs, format!("{url}/runs"))].into())
 }
 
 fn one_job() -> Vec<(Job, Duration)> {
@@ -78,7 +76,7 @@ async fn in_haste_a_silent_first_try_is_repeated_and_the_second_gets_its_time() 
 
 #[tokio::test]
 async fn time_off_the_processor_does_not_count_against_a_handler() {
-    let (folder, receiver) = (tempfile::tempdir().unwrap(), Receiver::start().await);
+    let receiver = Receiver::start().await;
     let source = "export default async ({ ctx, input }) => {
         await ctx.fetch(input.url);
         let sum = 0;
@@ -86,8 +84,7 @@ async fn time_off_the_processor_does_not_count_against_a_handler() {
         return { sum };
     }";
     let mapping = json!({"name": "sum", "action": "handler", "handler": {"source": source}});
-    let written = config(json!({"webhooks": {"mappings": [mapping]}})).to_string();
-    std::fs::write(folder.path().join("hookgate.yaml"), written).unwrap();
+    let folder = Dev::folder(json!({"webhooks": {"mappings": [mapping]}}));
     let dev = Dev::start(crate::hookgate(), folder.path()).await;
     let run = dev.hook("sum", json!({"url": receiver.url})).await.run_id();
     dev.until(&format!("/runs/{run}"), |run| run["steps"][0].to_string().contains("200")).await;

@@ -62,8 +62,7 @@ async fn after_a_reseal_every_secret_of_every_organization_opens_without_the_old
 #[tokio::test]
 async fn only_the_operator_reseals_and_only_from_a_real_cursor() {
     let gate = Gate::start(json!({})).await;
-    let key = gate.post("/keys", json!({"name": "k", "capabilities": ["manage"]})).await.expect(201);
-    gate.as_holder_of(key["key"].as_str().unwrap()).post("/reseal", json!({})).await.expect_saying(403, "operator");
+    gate.holder("default", &["manage"]).await.post("/reseal", json!({})).await.expect_saying(403, "operator");
     gate.post("/reseal", json!({"cursor": "WyIiLCIiXQ"})).await.expect_saying(422, "cursor");
 }
 

@@ -2,18 +2,17 @@
 
 use std::time::Duration;
 
-use aws_credential_types::Credentials;
 use axum::Json;
 use hookgate_core::Error;
 use hookgate_core::base::id::{EventId, OrgId, RunId};
-use hookgate_core::platform::aws::{Delivered, Sqs, sdk_config};
+use hookgate_core::platform::aws::{Delivered, Sqs};
 use hookgate_core::platform::queue::{Handled, Queue};
 use hookgate_core::records::job::{Job, Lane, Task};
 use hookgate_tests::*;
 use serde_json::{Value, json};
 
 fn sqs_at(server: &Receiver) -> Sqs {
-    let sdk = sdk_config("local", &Credentials::new("dummy", "dummy", None, None, "test"), Some(server.url.clone()));
+    let sdk = super::sdk_at(&server.url);
     Sqs::new(&sdk, [Lane::Runs, Lane::Deliveries].map(|lane| (lane, format!("{}/{lane:?}", server.url))).into())
 }
 

@@ -46,7 +46,7 @@ async fn a_sound_gateway_passes_as_soon_as_it_has_started() {
 
 #[tokio::test]
 async fn each_model_and_server_is_judged_alone_and_no_key_is_shown() {
-    let echoed = Say::Error(401, None, json!({"error": {"message": format!("{} is wrong", Model::KEY)}}));
+    let echoed = Say::error(401, format!("{} is wrong", Model::KEY));
     let (model, spent, server) = (Moody::start(echoed).await, Moody::start(error(402)).await, McpServer::start().await);
     server.refuse(|_| true);
     let smart = merged(model.as_provider("openai", "big"), json!({"fallback": "balanced"}));

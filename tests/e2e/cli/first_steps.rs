@@ -26,7 +26,7 @@ async fn the_demo_shows_each_step_and_leaves_nothing_behind() {
 
 #[tokio::test]
 async fn the_demo_takes_only_the_models_of_a_config_and_fails_when_the_model_does() {
-    let refusal = Say::Error(401, None, json!({"error": {"message": "wrong key"}}));
+    let refusal = Say::error(401, "wrong key");
     let (model, shell) = (Model::saying([Say::text("Uploads are retried."), refusal]).await, Shell::offline());
     shell.write("mine.json", json!({"models": model.config(), "webhooks": {"token": "${UNSET}"}}).to_string());
     let story = shell.ok(&["demo", "--config", "mine.json"]).await;

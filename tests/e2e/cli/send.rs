@@ -89,7 +89,7 @@ async fn a_file_is_sent_byte_for_byte_with_the_providers_headers() {
     let sent = server.first().await;
     assert_eq!((sent.path.as_str(), sent.text().as_str()), ("/api/hooks/code", body));
     assert_eq!([sent.header("x-github-event"), sent.header("x-github-delivery")], ["issues", "7"]);
-    assert_eq!(sent.header("x-hub-signature-256"), format!("sha256={}", hex::encode(hmac_sha256(SECRET, body))));
+    assert_eq!(sent.header("x-hub-signature-256"), hub_signature(SECRET, body));
 }
 
 #[tokio::test]

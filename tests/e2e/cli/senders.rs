@@ -21,13 +21,13 @@ fn private_key(provider: &str) -> Option<String> {
 #[tokio::test]
 async fn every_later_preset_is_accepted_and_so_is_the_scheme_that_is_printed_for_it() {
     let mut mappings = Vec::new();
-    for name in wire::LATER {
+    for name in wire::SAMPLED {
         let printed: Value = serde_saphyr::from_str(&Shell::offline().ok(&["preset", name]).await).unwrap();
         let own = json!({"name": format!("own-{name}"), "provider": null, "topicArn": null, "serviceAccount": null});
         mappings.extend([wire::mapping(name), merged(merged(wire::mapping(name), own), printed)]);
     }
     let (shell, gate) = with_mappings(json!(mappings)).await;
-    for name in wire::LATER {
+    for name in wire::SAMPLED {
         let (event, own) = (wire::sample(name, "", 0).1, format!("own-{name}"));
         let private = private_key(name);
         let key: Vec<_> = private.iter().flat_map(|key| ["--secret", key]).collect();

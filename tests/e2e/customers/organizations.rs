@@ -37,8 +37,7 @@ async fn the_operator_alone_lists_every_organization_a_page_at_a_time() {
     let page = gate.get("/organizations?limit=2&cursor=config").await;
     assert_eq!(page, json!({"data": [{"id": "default"}, {"id": "key"}], "nextCursor": "key", "complete": true}));
 
-    let key = gate.post("/keys", json!({"name": "k", "capabilities": ["manage"]})).await.expect(201);
-    gate.as_holder_of(key["key"].as_str().unwrap()).api(Method::GET, "/organizations").await.expect(403);
+    gate.holder("default", &["manage"]).await.api(Method::GET, "/organizations").await.expect(403);
 }
 
 #[tokio::test]

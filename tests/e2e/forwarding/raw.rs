@@ -94,7 +94,7 @@ async fn the_senders_own_signature_still_verifies_and_the_endpoints_secret_and_h
     let own = json!({"secret": "own", "customHeaders": {"Authorization": "Bearer the-apps"}});
     let gate = gate_with(json!([emitting("github")]), json!([raw_to(&app, own)])).await;
     let got = passed_on(&gate, &app, signed(&gate, "github", "github", "push", "{ }")).await;
-    let signature = format!("sha256={}", hex::encode(hmac_sha256(crate::inbound::providers::SECRET, "{ }")));
+    let signature = hub_signature(crate::inbound::providers::SECRET, "{ }");
     assert_eq!([got.header("x-hub-signature-256"), got.header("x-github-event")], [&signature, "push"]);
     assert_eq!(got.header("x-webhook-hmac"), hex::encode(hmac_sha512("own", "{ }")));
     assert_eq!(got.header("authorization"), "Bearer the-apps");

@@ -6,9 +6,9 @@ use http::{Method, StatusCode};
 use serde_json::{Value, json};
 
 use super::{emitting, gate_with, passed_on, raw_to};
-use crate::inbound::providers::{self, PROVIDERS, PUBLIC_URL, SECRET};
+use crate::inbound::providers::{self, PUBLIC_URL, SECRET};
 use crate::peers::exchange;
-use crate::senders::wire::{self, LATER, Sent};
+use crate::senders::wire::{self, SAMPLED, Sent};
 use crate::spine::signed;
 
 const APPS_SECRET: &str = "whsec_dGhlLWFwcHMtb3duLXRlc3Qtc2VjcmV0";
@@ -19,7 +19,7 @@ fn as_provider(provider: &str) -> Value {
 }
 
 fn sample(provider: &str, time: Timestamp) -> Sent {
-    if LATER.contains(&provider) {
+    if SAMPLED.contains(&provider) {
         return wire::sign(provider, wire::sample(provider, "d1", 0).0, time);
     }
     let body = providers::sample(provider, time.seconds()).0;
@@ -77,7 +77,7 @@ async fn status_at(judge: &Gate, got: &Received) -> u16 {
 
 #[tokio::test]
 async fn for_every_provider_with_a_shared_secret_a_retry_an_hour_later_verifies_under_the_apps_secret() {
-    let providers: Vec<_> = PROVIDERS.into_iter().chain(LATER).filter(|name| !REFUSED.contains(name)).collect();
+    let providers: Vec<_> = wire::all().filter(|name| !REFUSED.contains(name)).collect();
     let sent: Vec<_> = providers.iter().map(|provider| sample(provider, START)).collect();
     let (app, late) = an_hour_late(START, &sent).await;
     let judge = judge(&app, &providers).await;

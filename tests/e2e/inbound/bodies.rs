@@ -17,7 +17,7 @@ fn github(fields: Value) -> Value {
 }
 
 fn signature(body: &[u8]) -> String {
-    format!("sha256={}", hex::encode(hmac_sha256(SECRET, body)))
+    hub_signature(SECRET, body)
 }
 
 fn signed(gate: &Gate, content_type: &str, body: &[u8]) -> Request {

@@ -180,11 +180,7 @@ async fn another_instance_sees_a_new_hook_within_a_second_and_any_change_within_
 #[tokio::test]
 async fn another_organization_has_its_own_hooks_under_its_own_path() {
     let gate = Gate::start(json!({})).await;
-    let key = gate
-        .post("/keys", json!({"name": "acme", "capabilities": ["manage"], "organizationId": "acme"}))
-        .await
-        .expect(201);
-    let acme = gate.as_holder_of(key["key"].as_str().unwrap());
+    let acme = gate.holder("acme", &["manage"]).await;
     acme.api(Method::PUT, "/config").json(&config(json!({"webhooks": {"token": "acme-token"}}))).await.expect(200);
     let wake = |token| gate.request(Method::POST, "/o/acme/api/hooks/wake").bearer(token).json(&json!({"text": "hi"}));
     wake(TOKEN).await.expect(401);

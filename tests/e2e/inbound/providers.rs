@@ -4,11 +4,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use ed25519_dalek::{Signer, SigningKey};
 use hmac::{Hmac, KeyInit, Mac};
 use hookgate_core::aws;
-use hookgate_core::base::clock::Timestamp;
-use hookgate_core::base::secret::Secret;
-use hookgate_core::provider::{Provider, Signed};
 use hookgate_tests::*;
-use http::HeaderMap;
 use serde_json::{Value, json};
 
 use super::mapping;
@@ -216,38 +212,5 @@ async fn a_config_can_describe_a_scheme_of_its_own() {
         let at = (START.0 - age).to_string();
         let signature = format!("s={}", BASE64_STANDARD.encode(hmac_sha512(SECRET, format!("{at}|hi"))));
         send(&gate, "own", &[("x-sig", signature), ("x-at", at)], "hi").await.expect(status);
-    }
-}
-
-/// Twilio's vectors name a URL that no hook has, so these go to the presets themselves.
-#[test]
-#[ignore = "needs HOOKGATE_TEST_DATA"]
-fn every_signature_vector_in_the_public_data_passes_and_fails_with_any_byte_changed() {
-    let vectors: Vec<Value> =
-        serde_json::from_slice(&std::fs::read(test_data("signature-vectors.json")).unwrap()).unwrap();
-    assert!(vectors.len() > 10);
-    for vector in vectors {
-        let text = |field: &str| vector[field].as_str().unwrap_or_default();
-        let provider = serde_json::from_value(vector["provider"].clone()).unwrap_or(Provider::Standard);
-        let headers: HeaderMap = vector["headers"]
-            .as_object()
-            .unwrap()
-            .iter()
-            .map(|(name, value)| (name.parse().unwrap(), value.as_str().unwrap().parse().unwrap()))
-            .collect();
-        let (now, secrets) =
-            (Timestamp(vector["timestamp"].as_u64().unwrap_or(0) * 1000), [Secret::new(text("secret"))]);
-        let verify = |body: &[u8]| {
-            provider
-                .preset()
-                .verify(&Signed { url: text("url"), headers: &headers, body }, &secrets, now, None)
-                .map(drop)
-        };
-        assert_eq!(verify(text("body").as_bytes()), Ok(()), "{}", text("source"));
-        for index in 0..text("body").len() {
-            let mut changed = text("body").as_bytes().to_vec();
-            changed[index] ^= 1;
-            assert!(verify(&changed).is_err(), "{} at byte {index}", text("source"));
-        }
     }
 }

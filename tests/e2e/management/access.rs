@@ -7,7 +7,7 @@ use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};
 
-use super::{holder, text};
+use super::text;
 use crate::customers::customer_of;
 
 struct Route {
@@ -48,7 +48,7 @@ async fn furnished_as(org: &str) -> (Gate, Value) {
         (Model::saying([Say::Call("ask_user", json!({"question": "Go on?"}))]).await, Receiver::start().await);
     let whole = Gate::start(json!({})).await;
     let hooks = crate::timing::collecting(json!({"quietSeconds": 60}), json!({}));
-    let gate = holder(&whole, org, &["manage"]).await;
+    let gate = whole.holder(org, &["manage"]).await;
     gate.api(Method::PUT, "/config").json(&config(merged(json!({"models": model.config()}), hooks))).await.expect(200);
     gate.post("/chats", json!({"id": "talk"})).await.expect(201);
     let media = gate.api(Method::POST, "/chats/talk/media").body("bytes").await.expect(201);
@@ -111,7 +111,7 @@ async fn every_route_refuses_a_caller_without_its_capability_before_it_looks_at_
     let gate = Gate::start(json!({})).await;
     let mut callers = Vec::new();
     for capability in ["read", "send", "author", "endpoints"] {
-        callers.push((capability, holder(&gate, "default", &[capability]).await));
+        callers.push((capability, gate.holder("default", &[capability]).await));
     }
     for route in routes(&gate).await {
         let path = route.path.replace(['{', '}'], "");
@@ -156,7 +156,7 @@ async fn only_the_expected_routes_are_open_to_less_than_manage() {
 #[tokio::test]
 async fn another_organizations_id_is_404_on_every_route_that_finds_it_for_its_owner() {
     let (gate, ids) = furnished().await;
-    let stranger = holder(&gate, "other", &["manage"]).await;
+    let stranger = gate.holder("other", &["manage"]).await;
     // A PUT makes the caller's own automation of that name.
     let mut routes = routes(&gate).await;
     routes.retain(|route| route.path.contains('{') && route.method != Method::PUT);
@@ -185,8 +185,7 @@ async fn the_operator_acts_as_a_named_organization_on_every_route_and_leaves_the
         };
         gate.items().await.into_iter().filter(is_default).collect::<Vec<_>>()
     };
-    let (before, owner, mut routes) =
-        (of_default().await, holder(&gate, "acme", &["manage"]).await, routes(&gate).await);
+    let (before, owner, mut routes) = (of_default().await, gate.holder("acme", &["manage"]).await, routes(&gate).await);
     assert!(!before.is_empty());
     routes.sort_by_key(|route| {
         (route.method != Method::GET, route.method == Method::PUT, route.method == Method::DELETE)
@@ -211,7 +210,7 @@ async fn the_operator_acts_as_a_named_organization_on_every_route_and_leaves_the
 #[tokio::test]
 async fn no_other_key_acts_as_another_organization_and_no_slip_writes_to_the_default_one() {
     let (gate, ids) = furnished().await;
-    let (stranger, owner) = (holder(&gate, "other", &["manage"]).await, holder(&gate, "default", &["manage"]).await);
+    let (stranger, owner) = (gate.holder("other", &["manage"]).await, gate.holder("default", &["manage"]).await);
     let before = gate.items().await;
     for route in routes(&gate).await {
         assert_eq!(route.call_with(&stranger, &ids, "?organizationId=default").await.status, 403, "{}", route.id);
@@ -231,7 +230,7 @@ async fn no_other_key_acts_as_another_organization_and_no_slip_writes_to_the_def
 #[tokio::test]
 async fn on_every_route_a_portal_token_reaches_only_its_own_endpoints_and_their_deliveries() {
     let (gate, ids) = furnished_as("acme").await;
-    let (receiver, owner) = (Receiver::start().await, holder(&gate, "acme", &["manage"]).await);
+    let (receiver, owner) = (Receiver::start().await, gate.holder("acme", &["manage"]).await);
     let hook = json!({"enabled": true, "token": TOKEN});
     let own = json!([{"name": "operators", "url": receiver.url, "events": ["own"]}]);
     let kept = owner.get("/config").await;
@@ -287,7 +286,7 @@ async fn every_route_names_a_query_parameter_that_it_does_not_take() {
 #[tokio::test]
 async fn no_list_shows_another_organizations_records() {
     let (gate, ids) = furnished().await;
-    let stranger = holder(&gate, "other", &["manage"]).await;
+    let stranger = gate.holder("other", &["manage"]).await;
     let (event, webhook) = (text(&ids["events"]), text(&ids["webhooks"]));
     let filtered = [format!("/deliveries?eventId={event}"), format!("/deliveries?webhookId={webhook}")];
     let plain = ["/webhooks", "/events", "/deliveries", "/runs", "/requests", "/chats", "/automations", "/memory"];
@@ -303,7 +302,7 @@ async fn no_list_shows_another_organizations_records() {
 async fn the_gateways_own_event_types_need_manage() {
     let gate = Gate::start(json!({})).await;
     let event = json!({"type": "run.completed", "payload": {}});
-    holder(&gate, "default", &["send"]).await.post("/events", event.clone()).await.expect_saying(403, "manage");
+    gate.holder("default", &["send"]).await.post("/events", event.clone()).await.expect_saying(403, "manage");
     gate.post("/events", event).await.expect(202);
 }
 
@@ -311,5 +310,5 @@ async fn the_gateways_own_event_types_need_manage() {
 async fn a_reader_sees_a_delivery_but_not_its_webhooks_url() {
     let (gate, _) = furnished().await;
     assert!(gate.list("/deliveries").await[0]["url"].is_string());
-    assert!(holder(&gate, "default", &["read"]).await.list("/deliveries").await[0]["url"].is_null());
+    assert!(gate.holder("default", &["read"]).await.list("/deliveries").await[0]["url"].is_null());
 }

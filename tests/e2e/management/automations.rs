@@ -7,7 +7,7 @@ use hookgate_tests::*;
 use http::Method;
 use serde_json::{Value, json};
 
-use super::{fault, holder, text};
+use super::{fault, text};
 
 const HANDLER: &str = "export default async ({ input }) => ({ empty: input === undefined })";
 
@@ -52,7 +52,7 @@ async fn provisioning_shows_the_secret_once_and_keeps_only_its_hash() {
 #[tokio::test]
 async fn an_author_declares_a_trigger_but_can_neither_mint_nor_supply_a_secret() {
     let gate = Gate::start(json!({})).await;
-    let author = holder(&gate, "default", &["author"]).await;
+    let author = gate.holder("default", &["author"]).await;
     assert_eq!(push(&author, "greet", pending()).await.expect(200)["pending"], true);
     author.api(Method::POST, "/automations/greet/provision").await.expect(403);
     for left_out in [json!({}), json!({"id": null}), json!({"secretHash": null})] {
@@ -84,7 +84,7 @@ async fn provisionings_at_once_on_two_instances_mint_one_pair() {
 #[tokio::test]
 async fn a_slug_has_one_owner_across_automations_and_organizations_until_it_is_freed() {
     let gate = Gate::start(json!({})).await;
-    let stranger = holder(&gate, "other", &["manage"]).await;
+    let stranger = gate.holder("other", &["manage"]).await;
     let (slug, secret) = provisioned(&gate).await;
     push(&gate, "second", claiming(&slug, "theirs")).await.expect(409);
     push(&stranger, "greet", claiming(&slug, "theirs")).await.expect(409);
@@ -165,7 +165,7 @@ async fn an_author_can_read_a_draft_and_no_other_run() {
     let draft = json!({"name": "greet", "prompt": "Greet.", "handler": HANDLER});
     let model = Model::saying([Say::text(&draft)]).await;
     let gate = Gate::start(json!({"models": model.config()})).await;
-    let author = holder(&gate, "default", &["author"]).await;
+    let author = gate.holder("default", &["author"]).await;
     let run = text(&author.post("/automation-drafts", json!({"wish": "Greet people"})).await.expect(202)["runId"]);
     let done = author.until(&format!("/automation-drafts/{run}"), |draft| draft["status"] == "completed").await;
     assert_eq!(done["draft"], draft);

@@ -5,7 +5,7 @@ use hookgate_tests::*;
 use http::Method;
 use serde_json::json;
 
-use super::{each, fault, holder, mint, text};
+use super::{each, fault, text};
 
 #[tokio::test]
 async fn a_key_is_shown_once_and_works_in_either_header() {
@@ -29,7 +29,7 @@ async fn a_key_is_shown_once_and_works_in_either_header() {
 #[tokio::test]
 async fn a_deleted_key_stops_at_once_here_and_within_five_seconds_elsewhere() {
     let gate = Gate::frozen(json!({})).await;
-    let key = mint(&gate, "default", &["read"]).await;
+    let key = gate.mint("default", &["read"]).await;
     let (here, elsewhere) = (gate.as_holder_of(&key), gate.twin().await.as_holder_of(&key));
     elsewhere.get("/me").await;
     gate.api(Method::DELETE, &format!("/keys/{}", text(&here.get("/me").await["subject"]))).await.expect(204);
@@ -41,11 +41,11 @@ async fn a_deleted_key_stops_at_once_here_and_within_five_seconds_elsewhere() {
 #[tokio::test]
 async fn only_the_operator_manages_the_keys_of_another_organization() {
     let gate = Gate::start(json!({})).await;
-    let manager = holder(&gate, "acme", &["manage"]).await;
+    let manager = gate.holder("acme", &["manage"]).await;
     let key = |org: &str| json!({"name": org, "capabilities": ["read"], "organizationId": org});
     manager.post("/keys", key("default")).await.expect(403);
     manager.api(Method::GET, "/keys?organizationId=default").await.expect(403);
-    holder(&gate, "default", &["manage"]).await.post("/keys", key("acme")).await.expect(403);
+    gate.holder("default", &["manage"]).await.post("/keys", key("acme")).await.expect(403);
     for (in_query, in_body) in [("acme", "default"), ("default", "acme")] {
         gate.post(&format!("/keys?organizationId={in_query}"), key(in_body)).await.expect_saying(422, "differs");
     }
@@ -76,7 +76,7 @@ async fn a_malformed_key_request_names_its_field() {
 #[tokio::test]
 async fn a_warm_publish_is_one_write_and_one_send_and_a_shapeless_key_costs_nothing() {
     let gate = Gate::frozen(json!({})).await;
-    let sender = holder(&gate, "default", &["send"]).await;
+    let sender = gate.holder("default", &["send"]).await;
     gate.tap.lose_messages();
     sender.publish("ping", json!(1)).await;
     gate.tap.take_calls();

@@ -136,3 +136,58 @@ async fn memory_is_paged_searched_and_erased_for_one_user_alone() {
     gate.api(Method::DELETE, "/memory?userId=ann").await.expect(204);
     assert_eq!((gate.list("/memory?userId=ann").await.len(), gate.list("/memory?userId=bob").await.len()), (0, 1));
 }
+
+#[tokio::test]
+async fn a_run_is_listed_by_its_status_however_long_it_waited_to_begin() {
+    let model = Model::saying([Say::text("Done.")]).await;
+    let gate = Gate::frozen(json!({"models": model.config()})).await;
+    let start = async || gate.hook("agent", json!({"message": "hi"})).await.run_id();
+    let listed = async |query: &str| ids(gate.list(&format!("/runs{query}")).await);
+    model.hold();
+    gate.tap.lose_messages();
+    let late = start().await;
+    gate.advance(Duration::from_secs(90)).await;
+    let queued = start().await;
+    gate.tap.heal();
+    hookgate_delivery::sweep(&gate.gateway).await.unwrap();
+    let prompt = start().await;
+    model.wait_for(2).await;
+
+    assert_eq!(listed("?status=running").await, [prompt.as_str(), &late]);
+    assert_eq!(listed("?status=queued").await, [queued.as_str()]);
+    assert_eq!(listed("").await, [prompt, queued, late]);
+}
+
+#[tokio::test]
+async fn a_run_that_goes_on_after_an_outage_is_not_hidden_among_the_queued() {
+    let model = Model::saying([crate::recovery::down(), Say::text("Done.")]).await;
+    let gate = Gate::frozen(json!({"models": model.config()})).await;
+    gate.hook("agent", json!({"message": "hi"})).await.expect(202);
+    gate.idle().await;
+    model.hold();
+    gate.gateway.clock.advance(HOUR);
+    model.wait_for(2).await;
+    let table = gate.dump().await;
+    assert!(table.contains("#runs#running") && !table.contains("#runs#queued"), "{table}");
+}
+
+#[tokio::test]
+async fn a_quick_answer_leaves_its_chat_where_its_prompt_put_it_and_a_late_one_moves_it() {
+    for (seconds, order) in [(5, ["other", "asked"]), (60, ["asked", "other"])] {
+        let model = Model::saying([Say::text("Done.")]).await;
+        let gate = Gate::frozen(json!({"models": model.config()})).await;
+        model.hold();
+        let run = gate.hook("agent", json!({"message": "hi", "chatId": "asked"})).await.run_id();
+        model.first().await;
+        gate.post("/chats", json!({"id": "other"})).await.expect(201);
+        gate.gateway.clock.advance(Duration::from_secs(seconds));
+        model.release();
+        gate.finished(&run).await;
+        assert_eq!(ids(gate.list("/chats").await), order);
+        assert_eq!(gate.get("/chats/asked").await["updatedAt"], json!(gate.now()));
+    }
+}
+
+fn ids(list: Vec<Value>) -> Vec<String> {
+    list.iter().map(|one| one["id"].as_str().unwrap().to_owned()).collect()
+}

@@ -29,7 +29,7 @@ impl Signer {
                 "3041020100301306072a8648ce3d020106082a8648ce3d030107042730250201010420",
             )),
             Algorithm::HS256 => EncodingKey::from_secret(&hmac_sha256("seed", kid)).unwrap(),
-            _ => EncodingKey::from_rsa_der(include_bytes!("throwaway-rsa-key.der")),
+            _ => EncodingKey::from_rsa_der(crate::senders::wire::RSA_KEY),
         };
         Self { kid, algorithm, key }
     }

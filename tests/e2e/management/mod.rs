@@ -11,18 +11,8 @@ mod lists;
 mod login;
 mod webhooks;
 
-use hookgate_tests::{Client, Reply};
-use serde_json::{Value, json};
-
-/// The text of a new API key.
-async fn mint(operator: &Client, org: &str, capabilities: &[&str]) -> String {
-    let key = json!({"name": "test", "capabilities": capabilities, "organizationId": org});
-    text(&operator.post("/keys", key).await.expect(201)["key"])
-}
-
-async fn holder(operator: &Client, org: &str, capabilities: &[&str]) -> Client {
-    operator.as_holder_of(&mint(operator, org, capabilities).await)
-}
+use hookgate_tests::Reply;
+use serde_json::Value;
 
 #[track_caller]
 fn text(value: &Value) -> String {

@@ -53,15 +53,7 @@ async fn a_fact_from_one_chat_reaches_another_and_never_another_user_or_organiza
     );
     assert_eq!(prompt_for(&gate, &model, json!({"userId": "bob", "message": "dog?"})).await, "dog?");
 
-    let key = gate
-        .post("/keys", json!({"name": "k", "capabilities": ["manage"], "organizationId": "acme"}))
-        .await
-        .expect(201);
-    gate.as_holder_of(key["key"].as_str().unwrap())
-        .api(Method::PUT, "/config")
-        .json(&config(json!({})))
-        .await
-        .expect(200);
+    gate.holder("acme", &["manage"]).await.api(Method::PUT, "/config").json(&config(json!({}))).await.expect(200);
     let body = json!({"userId": "ann", "message": "dog?", "syncResponse": true, "memoryPreset": "general_chat"});
     assert_eq!(gate.request(Method::POST, "/o/acme/api/hooks/agent").bearer(TOKEN).json(&body).await.text(), "dog?");
 }

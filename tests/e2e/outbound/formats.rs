@@ -1,6 +1,5 @@
 //! The three wire formats.
 
-use hookgate_core::base::clock::DAY;
 use hookgate_tests::*;
 use http::Method;
 use serde_json::json;
@@ -39,10 +38,7 @@ async fn opengram_has_the_envelope_and_header_of_its_spec() {
         request.text(),
         format!(r#"{{"id":"{id}","type":"order.paid","timestamp":"2027-01-15T08:00:00.000Z","payload":{PAYLOAD}}}"#)
     );
-    assert_eq!(
-        request.header("x-opengram-signature"),
-        format!("sha256={}", hex::encode(hmac_sha256(SECRET, &request.body)))
-    );
+    assert_eq!(request.header("x-opengram-signature"), hub_signature(SECRET, &request.body));
 }
 
 #[tokio::test]
@@ -53,20 +49,6 @@ async fn standard_has_the_envelope_and_headers_of_its_spec() {
         format!(r#"{{"type":"order.paid","timestamp":"2027-01-15T08:00:00.000Z","data":{PAYLOAD}}}"#)
     );
     assert!(request.header("webhook-id") == id && verifies_as_standard(&request, SECRET));
-}
-
-#[tokio::test]
-async fn after_a_rotation_both_secrets_sign_for_a_day() {
-    let (gate, receiver) = (Gate::frozen(json!({})).await, Receiver::start().await);
-    let id = gate.endpoint(json!({"url": receiver.url, "format": "standard", "secret": SECRET})).await;
-    let rotated = gate.post(&format!("/webhooks/{id}/rotate-secret"), json!({})).await.expect(200);
-    for (count, old_signs) in [(1, true), (2, false)] {
-        gate.post(&format!("/webhooks/{id}/test"), json!({})).await.expect(202);
-        let request = receiver.wait_for(count).await.pop().unwrap();
-        assert!(verifies_as_standard(&request, rotated["secret"].as_str().unwrap()));
-        assert_eq!(verifies_as_standard(&request, SECRET), old_signs);
-        gate.advance(DAY).await;
-    }
 }
 
 #[tokio::test]

@@ -22,7 +22,7 @@ async fn failing() -> Receiver {
 }
 
 pub fn error(status: u16) -> Say {
-    Say::Error(status, None, json!({"error": {"message": format!("trouble {status}")}}))
+    Say::error(status, format!("trouble {status}"))
 }
 
 /// A 503 that asks for a wait which no worker sits out, so that a test takes no real time.

@@ -11,7 +11,10 @@ async fn endpoints_that_hang_hold_back_no_other_however_they_are_subscribed() {
         let (gate, hanging, healthy) = (Gate::start(json!({})).await, Receiver::start().await, Receiver::start().await);
         hanging.hold();
         for number in 0..20 {
-            gate.endpoint(json!({"url": hanging.url, "events": [format!("slow.n{}", number % kinds)]})).await;
+            gate.endpoint(
+                json!({"url": hanging.url, "events": [format!("slow.n{}", number % kinds)], "timeoutMs": 30_000}),
+            )
+            .await;
         }
         gate.endpoint(json!({"url": healthy.url, "events": ["ping"]})).await;
         for _ in 0..20 {

@@ -3,23 +3,16 @@
 use std::time::Duration;
 
 use hookgate_tests::*;
-use serde_json::{Value, json};
-use tempfile::TempDir;
+use serde_json::json;
 
 use super::{Moody, down, start};
 use crate::automations::Hook;
-
-fn folder(over: Value) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("hookgate.yaml"), config(over).to_string()).unwrap();
-    folder
-}
 
 #[tokio::test]
 async fn four_stops_during_one_model_call_are_no_crashes() {
     let model = Model::saying([Say::text("done")]).await;
     model.hold();
-    let folder = folder(json!({"models": model.config()}));
+    let folder = Dev::folder(json!({"models": model.config()}));
     let mut dev = Dev::start(crate::hookgate(), folder.path()).await;
     let id = start(&dev, "hi", json!({})).await;
     for (count, signal) in (1..).zip(["TERM", "INT", "TERM", "INT"]) {
@@ -35,7 +28,7 @@ async fn four_stops_during_one_model_call_are_no_crashes() {
 
 #[tokio::test]
 async fn a_stop_lets_an_automation_finish_and_answer_its_caller_and_a_second_signal_does_not() {
-    let (receiver, folder) = (Receiver::start().await, folder(json!({})));
+    let (receiver, folder) = (Receiver::start().await, Dev::folder(json!({})));
     let source = format!(
         "export default async ({{ ctx }}) => {{ await ctx.fetch('{}'); return ctx.agent('hi'); }}",
         receiver.url

@@ -125,8 +125,7 @@ async fn a_reader_sees_no_token_inside_any_url() {
     let mut paths = vec!["/deliveries".to_owned()];
     paths.extend(deliveries.iter().map(|one| format!("/deliveries/{}", one["id"].as_str().unwrap())));
     paths.extend(runs.iter().flat_map(|run| [format!("/runs/{run}"), format!("/runs/{run}/arrivals")]));
-    let key = gate.post("/keys", json!({"name": "reader", "capabilities": ["read"]})).await.expect(201);
-    let (reader, mut whole) = (gate.as_holder_of(key["key"].as_str().unwrap()), String::new());
+    let (reader, mut whole) = (gate.holder("default", &["read"]).await, String::new());
     for path in &paths {
         let shown = reader.get(path).await.to_string();
         assert!(!shown.contains("t0ken"), "{path}: {shown}");
@@ -160,4 +159,26 @@ async fn a_table_that_is_overwritten_or_removed_under_dev_fails_healthz_and_ackn
         dev.post("/events", json!({"type": "ping", "payload": {}})).await.expect(503);
         assert!(dev.process.output().contains("table.db is damaged or gone"));
     }
+}
+
+#[tokio::test]
+async fn neither_an_endpoints_secrets_nor_a_minted_key_reach_the_log() {
+    const SECRET: &str = "the-endpoints-test-secret";
+    const CREDENTIAL: &str = "the-receivers-test-token";
+    let receiver = Receiver::answering(|request| (StatusCode::BAD_REQUEST, format!("{:?}", request.headers))).await;
+    let (folder, mut hookgate) = (tempfile::tempdir().unwrap(), crate::hookgate());
+    hookgate.env("HOOKGATE_LOG", "trace");
+    let dev = Dev::start(hookgate, folder.path()).await;
+    let minted = dev.post("/keys", json!({"name": "k", "capabilities": ["manage"]})).await.expect(201);
+    let key = minted["key"].as_str().unwrap();
+    let spec =
+        json!({"url": receiver.url, "format": "opengram", "secret": SECRET, "customHeaders": {"x-token": CREDENTIAL}});
+    dev.as_holder_of(key).endpoint(spec).await;
+    dev.as_holder_of(key).publish("a", json!({})).await;
+    dev.list_of("/deliveries?status=dead", 1).await;
+    let log = dev.process.output();
+    assert!(
+        log.contains("attempt made") && [key, SECRET, CREDENTIAL].iter().all(|secret| !log.contains(secret)),
+        "{log}"
+    );
 }

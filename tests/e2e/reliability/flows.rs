@@ -79,10 +79,10 @@ const WAITING: &str = "async ({ ctx }) => {
 /// What fills the bodies that are not kept.
 const BODY: &str = "not-to-be-kept";
 
-/// How many records there are of each kind.
 /// In a census whose tallies do not hold each run that has ended just once.
 pub const MISCOUNTED: &str = "miscounted";
 
+/// How many records there are of each kind.
 pub type Census = BTreeMap<String, usize>;
 
 /// The servers around a gateway. No case bears on another, so all cases of a test share them.

@@ -10,9 +10,9 @@ use serde_json::json;
 
 #[tokio::test]
 async fn twenty_kills_under_load_lose_nothing_that_was_acknowledged() {
-    let (receiver, folder) = (Receiver::start().await, tempfile::tempdir().unwrap());
+    let receiver = Receiver::start().await;
     let endpoints = json!([{"name": "all", "url": receiver.url, "events": ["load"]}]);
-    std::fs::write(folder.path().join("hookgate.yaml"), config(json!({"endpoints": endpoints})).to_string()).unwrap();
+    let folder = Dev::folder(json!({"endpoints": endpoints}));
     let (acknowledged, mut random) = (RefCell::new(HashSet::new()), rand::rngs::StdRng::seed_from_u64(9));
     for _ in 0..20 {
         let dev = Dev::start(crate::hookgate(), folder.path()).await;

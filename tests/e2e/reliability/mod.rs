@@ -6,6 +6,6 @@ mod every_call;
 mod flows;
 mod kills;
 mod limits;
-mod sqs;
 mod stored;
 mod table;
+mod takeovers;

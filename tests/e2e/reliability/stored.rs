@@ -117,7 +117,7 @@ async fn open_and_finish(fixture: &Path, format: usize) {
     assert_eq!(gate.as_holder_of(&known("key")).list("/runs?status=completed").await.len(), 3 + handlers);
     let fired = Hook { path: known("path"), secret: known("secret") }.fire(&gate, "").await.expect(200);
     assert_eq!(gate.finished(fired["runId"].as_str().unwrap()).await["output"], 2);
-    let signature = format!("sha256={}", hex::encode(hmac_sha256("s3cret", r#"{"ref":1}"#)));
+    let signature = hub_signature("s3cret", r#"{"ref":1}"#);
     gate.unsigned("pushes").header("x-hub-signature-256", signature).body(r#"{"ref":1}"#).await.run_id();
 }
 

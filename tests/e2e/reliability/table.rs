@@ -1,9 +1,11 @@
-//! Writes that reach the embedded table together, and so may share a transaction.
+//! The embedded table: its shape, and writes that reach it together and so may share a transaction.
 
 use std::collections::HashMap;
 
 use futures::future::join_all;
 use hookgate::local::{Engine, TABLE, Table};
+use hookgate_core::platform::store::table;
+use hookgate_tests::in_repository;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
@@ -79,4 +81,16 @@ async fn puts_too_large_for_one_transaction_are_all_stored() {
     for (key, put) in puts.iter().enumerate() {
         assert!(stored(&engine, key).await == put["Item"], "{key} differs");
     }
+}
+
+#[test]
+fn the_embedded_table_is_the_templates_table() {
+    let template: Value =
+        serde_saphyr::from_str(&std::fs::read_to_string(in_repository("infra/template.yaml")).unwrap()).unwrap();
+    let mut resources = template["Resources"].as_object().unwrap().values();
+    let deployed = &resources.find(|resource| resource["Type"] == "AWS::DynamoDB::Table").unwrap()["Properties"];
+    for (property, embedded) in table::definition().as_object().unwrap() {
+        assert_eq!(&deployed[property], embedded, "{property}");
+    }
+    assert_eq!(deployed["TimeToLiveSpecification"], json!({"AttributeName": table::EXPIRES, "Enabled": true}));
 }

@@ -199,8 +199,7 @@ async fn the_new_template_and_filter_apply_to_each_collected_arrival_and_a_chat_
 
 #[tokio::test]
 async fn a_model_that_fails_is_a_failed_take_and_the_stored_config_lends_its_secrets() {
-    let model =
-        Model::saying([Say::text("Done."), Say::Error(401, None, json!({"error": {"message": "wrong key"}}))]).await;
+    let model = Model::saying([Say::text("Done."), Say::error(401, "wrong key")]).await;
     let gate = Gate::frozen(json!({"models": model.config()})).await;
     let run = call(&gate, "agent", json!({"message": "hi"})).await;
     for body in [json!({}), json!({"config": gate.get("/config").await})] {

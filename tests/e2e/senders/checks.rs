@@ -5,9 +5,8 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::assert_has;
-use super::wire::{self, LATER, TOPIC};
+use super::wire::{self, TOPIC};
 use crate::inbound::mapping;
-use crate::inbound::providers::PROVIDERS;
 
 /// The dry run of applying the mapping of `provider`, or with none a bearer mapping, changed by `over`.
 async fn tried(gate: &Gate, provider: &str, over: Value) -> Reply {
@@ -53,7 +52,7 @@ async fn an_event_name_that_the_provider_never_sends_is_named_with_what_may_be_m
 #[tokio::test]
 async fn a_sound_hook_draws_no_warning() {
     let gate = Gate::start(json!({})).await;
-    for provider in PROVIDERS.into_iter().chain(LATER) {
+    for provider in wire::all() {
         let sender = serde_json::from_value::<hookgate_core::provider::Provider>(provider.into()).unwrap().sender();
         let events = sender.naming.map(|naming| json!([naming.example, "*", format!("{}*", &naming.example[..3])]));
         assert_eq!(warnings(&gate, provider, json!({"events": events})).await, [""; 0], "{provider}");

@@ -1,4 +1,4 @@
-//! The later senders' handshakes, from their presets and from the same written as schemes.
+//! Senders' handshakes, from their presets and from the same written as schemes.
 
 use hookgate_tests::*;
 use http::Method;

@@ -9,6 +9,7 @@ mod presets;
 mod properties;
 mod repeats;
 mod schemes;
+mod vectors;
 pub mod wire;
 
 use hookgate_tests::*;

@@ -1,22 +1,19 @@
-//! Every later preset, and every preset once more as the `scheme` that a user could write.
+//! The presets, and each once more as the `scheme` that a user could write.
 
 use std::time::Duration;
 
-use hookgate_core::base::clock::{HOUR, MINUTE, Timestamp};
-use hookgate_core::base::secret::Secret;
-use hookgate_core::provider::{Account, Provider, Signed};
+use hookgate_core::base::clock::{HOUR, MINUTE};
 use hookgate_tests::*;
-use http::{HeaderMap, Method};
+use http::Method;
 use serde_json::{Value, json};
 
-use super::wire::{self, ACCOUNT, LATER, TOPIC, first, sample, sign};
+use super::wire::{self, SAMPLED, first, sample, sign};
 use super::{assert_has, emitting, events, gate_with, refusals, types};
 use crate::inbound::providers::{self, PROVIDERS, SECRET};
 
 /// The mapping of `provider`, with its preset written out in its place.
 pub fn as_scheme(provider: &str) -> Value {
-    let account = Account { topics: &[TOPIC.to_owned()], service_accounts: &[ACCOUNT.to_owned()], audience: None };
-    let scheme = serde_json::from_value::<Provider>(provider.into()).unwrap().sender_for(account).scheme;
+    let scheme = wire::sender(provider).scheme;
     merged(
         wire::mapping(provider),
         json!({"provider": null, "topicArn": null, "serviceAccount": null, "scheme": scheme}),
@@ -25,16 +22,15 @@ pub fn as_scheme(provider: &str) -> Value {
 
 /// A gateway with every preset, and one with each as a scheme.
 pub async fn both() -> [Gate; 2] {
-    let all = || PROVIDERS.into_iter().chain(LATER);
-    [gate_with(all().map(wire::mapping)).await, gate_with(all().map(as_scheme)).await]
+    [gate_with(wire::all().map(wire::mapping)).await, gate_with(wire::all().map(as_scheme)).await]
 }
 
 #[test]
 fn every_provider_is_tested_and_has_its_row_in_the_manual() {
     let names = hookgate_admin::config_schema()["$defs"]["Provider"]["enum"].clone();
-    assert_eq!(names, json!([&PROVIDERS[..], &LATER].concat()));
+    assert_eq!(names, json!([&PROVIDERS[..], &SAMPLED].concat()));
     let page = std::fs::read_to_string(in_repository("docs/providers.md")).unwrap();
-    for name in PROVIDERS.into_iter().chain(LATER) {
+    for name in wire::all() {
         assert_eq!(page.lines().filter(|line| line.starts_with(&format!("| `{name}`"))).count(), 1, "{name}");
     }
 }
@@ -42,7 +38,7 @@ fn every_provider_is_tested_and_has_its_row_in_the_manual() {
 #[tokio::test]
 async fn each_accepts_its_sender_names_the_event_and_tells_a_retry_from_the_next_delivery() {
     for gate in both().await {
-        for provider in LATER {
+        for provider in SAMPLED {
             let retry = sign(provider, sample(provider, "d1", 1).0, START);
             let sent = first(provider, "d1");
             let (one, again, next) =
@@ -64,7 +60,7 @@ async fn each_accepts_its_sender_names_the_event_and_tells_a_retry_from_the_next
 }
 
 #[tokio::test]
-async fn an_earlier_preset_written_as_a_scheme_gives_the_same_answers() {
+async fn a_preset_written_as_a_scheme_gives_the_same_answers() {
     let [presets, schemes] = both().await;
     for provider in PROVIDERS {
         let (body, event) = providers::sample(provider, START.seconds());
@@ -86,7 +82,7 @@ async fn an_earlier_preset_written_as_a_scheme_gives_the_same_answers() {
 #[tokio::test]
 async fn each_refuses_what_is_unsigned_changed_or_signed_with_another_secret() {
     for gate in both().await {
-        for provider in LATER {
+        for provider in SAMPLED {
             let (mut bare, mut changed) = (first(provider, "d1"), first(provider, "d1"));
             bare.body = sample(provider, "d1", 0).0.to_string().replace("clientState", "state");
             bare.headers.retain(|(name, _)| name == "content-type");
@@ -130,31 +126,6 @@ async fn each_window_admits_its_senders_last_retry_and_no_older_capture() {
             assert_eq!(sign(provider, body, START - age).to(&gate).await.status, status, "{provider} after {age:?}");
         }
         assert_eq!(gate.list(&format!("/refusals?hook={provider}")).await[0]["reason"], "stale_timestamp");
-    }
-}
-
-/// From HubSpot's request-validation page, and the tests of SendGrid's and Square's libraries. They name URLs that no hook has.
-#[test]
-fn the_published_vectors_pass_and_fail_with_any_byte_changed() {
-    let vectors: Vec<Value> = serde_json::from_str(include_str!("vectors.json")).unwrap();
-    assert_eq!(vectors.len(), 4);
-    for vector in vectors {
-        let text = |field: &str| vector[field].as_str().unwrap_or_default();
-        let sender = serde_json::from_value::<Provider>(vector["provider"].clone()).unwrap().sender();
-        let pairs = vector["headers"].as_object().unwrap().iter();
-        let headers: HeaderMap =
-            pairs.map(|(name, value)| (name.parse().unwrap(), value.as_str().unwrap().parse().unwrap())).collect();
-        let (now, secrets) =
-            (Timestamp(vector["timestamp"].as_u64().unwrap_or(0) * 1000), [Secret::new(text("secret"))]);
-        let passes = |body: &[u8]| {
-            sender.verify(&Signed { url: text("url"), headers: &headers, body }, &secrets, now, None).is_ok()
-        };
-        assert!(passes(text("body").as_bytes()), "{}", text("source"));
-        for index in 0..text("body").len() {
-            let mut changed = text("body").as_bytes().to_vec();
-            changed[index] ^= 1;
-            assert!(!passes(&changed), "{} at byte {index}", text("source"));
-        }
     }
 }
 

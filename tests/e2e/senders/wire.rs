@@ -1,17 +1,19 @@
-//! Requests as the later presets' senders make them, signed here by each one's own rules and with none of the gateway's code.
+//! Requests as each preset's sender makes them, signed here by each one's own rules and with none of the gateway's arithmetic.
 
 use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
 use hmac::{Hmac, KeyInit, Mac};
 use hookgate_core::base::clock::Timestamp;
+use hookgate_core::provider::{Account, Provider, Sender};
 use hookgate_tests::*;
 use http::Method;
 use ring::rand::SystemRandom;
 use ring::signature::{ECDSA_P256_SHA256_ASN1_SIGNING, EcdsaKeyPair, KeyPair, RSA_PKCS1_SHA256, RsaKeyPair};
 use serde_json::{Value, json};
 
-use crate::inbound::providers::{PUBLIC_URL, SECRET, discord_key, headers};
+use crate::inbound::providers::{PROVIDERS, PUBLIC_URL, SECRET, discord_key, headers};
 
-pub const LATER: [&str; 21] = [
+/// Those whose samples and signatures are here. `inbound/providers.rs` has the others'.
+pub const SAMPLED: [&str; 21] = [
     "hubspot",
     "notion",
     "asana",
@@ -38,10 +40,15 @@ pub const TOPIC: &str = "arn:aws:sns:eu-west-1:123456789012:alerts";
 pub const ACCOUNT: &str = "push@project.iam.gserviceaccount.com";
 /// That of `RSA_KEY`.
 pub const CERTIFICATE: &str = include_str!("throwaway-certificate.pem");
-pub const RSA_KEY: &[u8] = include_bytes!("../management/throwaway-rsa-key.der");
+pub const RSA_KEY: &[u8] = include_bytes!("throwaway-rsa-key.der");
 /// A throwaway P-256 key, in PKCS #8.
 pub const EC_KEY: &str = "MIGHAgEAMBMGByqGSM49AgEGCCqGSM49AwEHBG0wawIBAQQg83dD5+YM9AjM6xu/2juTnfPYeTu10GZ7i50GNyfN1FWhRANCAARTij5X+WwuFPVPRj0LpDl5iKS9gOYVQT1xkjT9vwTYy+M1G1UndMtKOCcyWDkwZ7wtj4sSCQJCAGI2xgsta/mO";
 const TEAMS_KEY: &str = "the-teams-test-key";
+
+/// The name of every preset.
+pub fn all() -> impl Iterator<Item = &'static str> {
+    PROVIDERS.into_iter().chain(SAMPLED)
+}
 
 #[derive(Debug, Clone)]
 pub struct Sent {
@@ -261,7 +268,7 @@ pub fn sign(provider: &str, mut body: Value, time: Timestamp) -> Sent {
             };
             vec![("authorization", format!("Bearer {SECRET}"))]
         }
-        earlier => headers(earlier, &text, seconds),
+        other => headers(other, &text, seconds),
     };
     let headers = headers.into_iter().map(|(name, value)| (name.to_owned(), value)).collect();
     Sent { hook: provider.to_owned(), headers, body: body.to_string() }.with("content-type", kind)
@@ -270,4 +277,10 @@ pub fn sign(provider: &str, mut body: Value, time: Timestamp) -> Sent {
 /// The first try of the sample delivery `id`.
 pub fn first(provider: &str, id: &str) -> Sent {
     sign(provider, sample(provider, id, 0).0, START)
+}
+
+/// The preset `provider`, for the tests' topic and account.
+pub fn sender(provider: &str) -> Sender {
+    let account = Account { topics: &[TOPIC.to_owned()], service_accounts: &[ACCOUNT.to_owned()], audience: None };
+    serde_json::from_value::<Provider>(provider.into()).unwrap().sender_for(account)
 }

@@ -16,9 +16,9 @@ use serde_json::{Value, json};
 
 use super::{handler, hook, pull_request, settled, signed};
 use crate::agent::{ask, calling};
+use crate::senders::wire::RSA_KEY;
 
 const CREDENTIAL: &str = "the/apis+test=credential";
-const RSA_KEY: &[u8] = include_bytes!("../management/throwaway-rsa-key.der");
 /// Fetches `input.path`, and gives all that it can learn from the reply.
 const FETCH: &str = "async ({ ctx, input, log }) => {
     const reply = await ctx.fetch(input.path ?? '/', { connection: 'api', headers: input.headers }).catch((error) => error.message);

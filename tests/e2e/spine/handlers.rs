@@ -102,8 +102,7 @@ async fn a_manifests_connections_count_only_as_a_key_with_manage_saved_them() {
     let api = Receiver::start().await;
     let gate =
         Gate::start(json!({"connections": {"api": {"baseUrl": api.url, "auth": {"bearer": Apps::TOKEN}}}})).await;
-    let key = gate.post("/keys", json!({"name": "bot", "capabilities": ["author"]})).await.expect(201);
-    let author = gate.as_holder_of(key["key"].as_str().unwrap());
+    let author = gate.holder("default", &["author"]).await;
     let save = async |client: &Client, path: &str| {
         let manifest = json!({"connections": ["api"], "saved_with_manage": true, "triggers": [{"kind": "webhook", "pending": true}]});
         let source = format!("export default ({{ ctx }}) => ctx.fetch('{path}', {{ connection: 'api' }})");

@@ -187,7 +187,7 @@ async fn once_an_interaction_has_expired_the_answer_goes_to_the_channel_or_waits
 #[tokio::test]
 async fn no_discord_interaction_is_left_waiting() {
     let (original, long) = ("/webhooks/77/t/messages/@original", "word ".repeat(500));
-    let refusal = Say::Error(400, None, json!({"error": {"message": "a private cause"}}));
+    let refusal = Say::error(400, "a private cause");
     let cases = [
         (Say::text(&long), vec![format!("PATCH {original}"), "POST /webhooks/77/t".to_owned()], long.as_str()),
         (Say::text("NO_REPLY"), vec![format!("DELETE {original}")], ""),

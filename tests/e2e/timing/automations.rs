@@ -16,8 +16,7 @@ async fn save(client: &Client, name: &str, manifest: Value, function: &str) -> V
 }
 
 async fn author_of(gate: &Gate) -> Client {
-    let key = gate.post("/keys", json!({"name": "bot", "capabilities": ["author"]})).await.expect(201);
-    gate.as_holder_of(key["key"].as_str().unwrap())
+    gate.holder("default", &["author"]).await
 }
 
 #[tokio::test]

@@ -27,4 +27,8 @@ impl Say {
     pub fn text(text: impl ToString) -> Self {
         Self::Text(text.to_string())
     }
+
+    pub fn error(status: u16, message: impl ToString) -> Self {
+        Self::Error(status, None, serde_json::json!({"error": {"message": message.to_string()}}))
+    }
 }

@@ -5,7 +5,7 @@ mod counts;
 mod requests;
 mod runs;
 
-use hookgate_tests::{Dev, clean_command, config};
+use hookgate_tests::{Dev, clean_command};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -13,8 +13,7 @@ const CAP_KIB: usize = 512 << 10;
 
 /// `hookgate dev` with the tests' config changed by `over`.
 async fn capped(over: Value) -> (Dev, TempDir) {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("hookgate.yaml"), config(over).to_string()).unwrap();
+    let folder = Dev::folder(over);
     let mut shell = clean_command("sh");
     shell
         .args(["-c", &format!(r#"ulimit -d {CAP_KIB}; exec "$0" "$@""#)])
