@@ -64,6 +64,7 @@ pub async fn measure(budgets: &mut Budgets) {
 
     open("Bill, one at a time");
     let event = flows.publish("Event, 1 KB", QUIET, "one", KB).await;
+    flows.publish("Event, 1 KB, with `logSuccesses: false`", QUIET, "unlogged", KB).await;
     flows.publish("Event, 10 KB", QUIET, "one", 10 * KB).await;
     flows.publish("Event, 1 KB, ten endpoints", QUIET, "ten", KB).await;
     let [with_callback, sync] = flows.runs(1).await;

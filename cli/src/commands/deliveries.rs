@@ -76,8 +76,13 @@ pub async fn run(Records { verb, filter, remote }: Records<Verb, Filter>) -> Res
     let client = remote.connect().await?;
     match verb.unwrap_or(Verb::List(filter)) {
         Verb::List(Filter { status, webhook, event, run, limit: Limit { limit } }) => {
+            let is_all_of_event = event.is_some() && status.is_none();
             let query = [("status", status), ("webhookId", webhook), ("eventId", event), ("runId", run)];
-            remote.print_list("deliveries", LIST, &client.list("deliveries", &query, limit).await?);
+            let list = client.list("deliveries", &query, limit).await?;
+            remote.print_list("deliveries", LIST, &list);
+            if is_all_of_event && list.records.is_empty() {
+                output::note!("It may still have arrived at an endpoint that has `logSuccesses: false`.");
+            }
         }
         Verb::Show { id } => remote.print(&client.get(&["deliveries", &id]).await?, |delivery| {
             output::fields(&[LIST, MORE].concat(), delivery);

@@ -79,6 +79,8 @@ async fn an_event_is_published_once_and_its_dead_delivery_is_retried() {
     shell.ok(&["events", "replay", text(&event["id"])]).await;
     server.wait_for(3).await;
     shell.fails(&["deliveries", "retry", "absent"], "not found").await;
+    let unheard = gate.publish("other", json!({})).await;
+    assert_says(&shell.run(&["deliveries", "--event", &unheard]).await.err, &["No deliveries.", "logSuccesses"]);
 }
 
 #[tokio::test]

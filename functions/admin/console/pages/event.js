@@ -29,7 +29,7 @@ export default async function eventPage(visit) {
         "plain",
         "No delivery is on record",
         "",
-        muted("Usually no active endpoint subscribed to it. Add one, then replay the event."),
+        muted("Either no active endpoint subscribed to it, or it arrived at once at one that does not log successes."),
       );
   return [
     heading(event.type, {
