@@ -46,7 +46,7 @@ fn twilio_signature(text: &str) -> String {
 /// The headers that `provider` sends with `body` at `time`, for a delivery called `d1` of an event called `e`.
 pub fn headers(provider: &str, body: &str, time: u64) -> Vec<(&'static str, String)> {
     let hex = |text: &str| hex::encode(hmac_sha256(SECRET, text));
-    let (hub, v0) = (format!("sha256={}", hex(body)), format!("v0={}", hex(&format!("v0:{time}:{body}"))));
+    let (hub, v0) = (hub_signature(SECRET, body), format!("v0={}", hex(&format!("v0:{time}:{body}"))));
     let (id, event, stamp) =
         (|name| (name, "d1".to_owned()), |name| (name, "e".to_owned()), |name| (name, time.to_string()));
     match provider {

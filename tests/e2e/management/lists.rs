@@ -142,7 +142,7 @@ async fn a_run_is_listed_by_its_status_however_long_it_waited_to_begin() {
     let model = Model::saying([Say::text("Done.")]).await;
     let gate = Gate::frozen(json!({"models": model.config()})).await;
     let start = async || gate.hook("agent", json!({"message": "hi"})).await.run_id();
-    let listed = async |query: &str| ids(gate.list(&format!("/runs{query}")).await);
+    let listed = async |query: &str| each(&gate.list(&format!("/runs{query}")).await, "id");
     model.hold();
     gate.tap.lose_messages();
     let late = start().await;
@@ -183,11 +183,7 @@ async fn a_quick_answer_leaves_its_chat_where_its_prompt_put_it_and_a_late_one_m
         gate.gateway.clock.advance(Duration::from_secs(seconds));
         model.release();
         gate.finished(&run).await;
-        assert_eq!(ids(gate.list("/chats").await), order);
+        assert_eq!(each(&gate.list("/chats").await, "id"), order);
         assert_eq!(gate.get("/chats/asked").await["updatedAt"], json!(gate.now()));
     }
-}
-
-fn ids(list: Vec<Value>) -> Vec<String> {
-    list.iter().map(|one| one["id"].as_str().unwrap().to_owned()).collect()
 }
